@@ -1,0 +1,100 @@
+use rand::SeedableRng;
+use rand::rngs::StdRng;
+
+use super::*;
+use crate::curve::Scalar;
+
+fn random_vector(length: usize, rng: &mut StdRng) -> Vec<Attribute> {
+    (0..length).map(|_| Attribute::random(rng)).collect()
+}
+
+/// A dense vector orthogonal to `x`, whose first component must be 1.
+fn orthogonal_to(x: &[Attribute], rng: &mut StdRng) -> Vec<Attribute> {
+    let mut s = random_vector(x.len(), rng);
+    let products = x.iter().zip(&s).skip(1).map(|(x, s)| x.clone() * s.clone());
+    s[0] = products.fold(Attribute::from(0), |sum, product| sum - product);
+    s
+}
+
+fn tokens_work_exactly_where_orthogonal<E: Engine>() {
+    let rng = &mut StdRng::seed_from_u64(2);
+    for (n, u, v) in [(1, 1, 0), (3, 2, 1), (2, 4, 3)] {
+        let (public, master) = par_gen::<E>(n, u, v, rng).unwrap();
+        let mut common = random_vector(u, rng);
+        common[0] = Attribute::from(1);
+        let own: Vec<_> = (0..n).map(|_| random_vector(v, rng)).collect();
+        let messages: Vec<_> = (0..n).map(|_| Message::random(rng)).collect();
+        let ciphertext = public.enc(&common, &own, &messages, rng).unwrap();
+
+        for (s, matches) in [(orthogonal_to(&common, rng), true), (random_vector(u, rng), false)] {
+            assert_eq!(master.p_key_gen(&s, rng).unwrap().p_dec(&ciphertext), Ok(matches));
+        }
+        for k in 0..n {
+            // Only the whole vector is orthogonal, not either part.
+            let s = orthogonal_to(&[common.clone(), own[k].clone()].concat(), rng);
+            for target in 0..n {
+                let token = master.m_key_gen(&s[..u], &s[u..], target, rng).unwrap();
+                let opened = token.m_dec(&ciphertext).unwrap();
+                let found = messages.iter().position(|message| *message == opened);
+                assert_eq!(found, (target == k).then_some(k));
+            }
+        }
+    }
+}
+
+#[test]
+fn tokens_work_exactly_where_orthogonal_on_the_plain_engine() {
+    tokens_work_exactly_where_orthogonal::<Plain>();
+}
+
+#[test]
+fn tokens_work_exactly_where_orthogonal_on_the_tuned_engine() {
+    tokens_work_exactly_where_orthogonal::<Tuned>();
+}
+
+#[test]
+fn wrong_dimensions_are_errors() {
+    let rng = &mut StdRng::seed_from_u64(3);
+    let (public, master) = par_gen::<Tuned>(0, 0, 0, rng).unwrap();
+    let (_, wider) = par_gen::<Tuned>(0, 1, 0, rng).unwrap();
+    let one = [Attribute::from(1)];
+    assert!(matches!(public.enc(&one, &[], &[], rng), Err(Error::Length { .. })));
+    assert_eq!(master.m_key_gen(&[], &[], 0, rng).unwrap_err(), Error::NoSuchMessage(0));
+    let ciphertext = public.enc(&[], &[], &[], rng).unwrap();
+    let token = wider.p_key_gen(&one, rng).unwrap();
+    assert_eq!(token.p_dec(&ciphertext), Err(Error::OtherDimensions));
+    assert_eq!(par_gen::<Tuned>(usize::MAX, 1, 1, rng).unwrap_err(), Error::TooLarge);
+}
+
+#[test]
+fn both_engines_make_the_same_headers_tokens_and_verdicts() {
+    type Run<E> = (header::Header<E>, Vec<Token<E>>, Vec<bool>);
+    fn run<E: Engine>(layout: Layout, budget: usize) -> Run<E> {
+        let rng = &mut StdRng::seed_from_u64(4);
+        let key = Exponents::generate(Shape { layout, cells: 2, shared: 3, own: 1 }, rng);
+        let scalars =
+            |numbers: &[u64]| Zeroizing::new(numbers.iter().map(|n| (*n).into()).collect());
+        let row = Attributes { shared: scalars(&[0, 5, 1]), own: scalars(&[0, 1]) };
+        let header = Encryptor::<E>::new(&key.public(), budget).headers(&[row], rng).remove(0);
+        let tokens: Vec<Token<E>> = [5, 6]
+            .map(|wanted| key.p_token(&[Scalar::zero(), -Scalar::one(), wanted.into()], rng))
+            .into();
+        let verdicts = tokens.iter().map(|t| E::gt_is_one(&t.apply(&header.points))).collect();
+        (header, tokens, verdicts)
+    }
+
+    for layout in [Layout::Compact, Layout::Paper] {
+        let plain = run::<Plain>(layout, 0);
+        assert_eq!(plain.2, [true, false]);
+        for budget in [0, 1 << 20, usize::MAX] {
+            let tuned = run::<Tuned>(layout, budget);
+            let points = tuned.0.points.iter().map(|point| point.to_bytes());
+            assert!(points.eq(plain.0.points.iter().map(|point| point.to_compressed())));
+            for (tuned, plain) in tuned.1.iter().zip(&plain.1) {
+                let points = tuned.points.iter().map(|point| point.to_bytes());
+                assert!(points.eq(plain.points.iter().map(|point| point.to_compressed())));
+            }
+            assert_eq!(tuned.2, plain.2);
+        }
+    }
+}

@@ -1,0 +1,67 @@
+//! A test engine whose group elements are their exponents, for generic-group arguments.
+
+use super::{Arithmetic, Scalar, Sum};
+
+pub(crate) struct Exponent;
+
+impl Arithmetic for Exponent {
+    type G1 = Scalar;
+    type G2 = Scalar;
+    type Gt = Scalar;
+    type G1Base = Scalar;
+    type GtBase = Scalar;
+    type Prepared = Vec<Scalar>;
+
+    fn g1(exponent: &Scalar) -> Scalar {
+        *exponent
+    }
+
+    fn g2(exponent: &Scalar) -> Scalar {
+        *exponent
+    }
+
+    fn gt(exponent: &Scalar) -> Scalar {
+        *exponent
+    }
+
+    fn g1_base(point: &Scalar, _with_table: bool) -> Scalar {
+        *point
+    }
+
+    fn g1_sums(sums: &[Sum<'_, Self>]) -> Vec<Scalar> {
+        let add_up = |sum: &Sum<'_, Self>| sum.iter().map(|(base, by)| *base * **by).sum();
+        sums.iter().map(add_up).collect()
+    }
+
+    fn gt_base(element: &Scalar, _with_table: bool) -> Scalar {
+        *element
+    }
+
+    fn gt_pow(base: &Scalar, exponent: &Scalar) -> Scalar {
+        base * exponent
+    }
+
+    fn gt_mul(left: &Scalar, right: &Scalar) -> Scalar {
+        left + right
+    }
+
+    fn gt_div(left: &Scalar, right: &Scalar) -> Scalar {
+        left - right
+    }
+
+    fn gt_is_one(element: &Scalar) -> bool {
+        *element == Scalar::zero()
+    }
+
+    fn pair(left: &[Scalar], right: &[Scalar]) -> Scalar {
+        left.iter().zip(right).map(|(a, b)| a * b).sum()
+    }
+
+    fn prepare(right: &[Scalar]) -> Vec<Scalar> {
+        right.to_vec()
+    }
+
+    fn pair_prepared(left: &[Scalar], right: &Vec<Scalar>) -> Scalar {
+        Self::pair(left, right)
+    }
+}

@@ -1,0 +1,55 @@
+//! BLS12-381 behind one small trait, so that the scheme is written once.
+
+#[cfg(test)]
+pub(crate) mod exponent;
+mod plain;
+#[cfg(test)]
+pub(crate) mod tests;
+pub(crate) mod tuned;
+
+pub(crate) use bls12_381::Scalar;
+pub use plain::Plain;
+pub use tuned::Tuned;
+use zeroize::{Zeroize, Zeroizing};
+
+/// An implementation of BLS12-381: [`Plain`] or [`Tuned`]. No other crate can add one.
+pub trait Engine: Arithmetic {}
+
+/// Fixed bases, each with the secret scalar to multiply it by, to be added up.
+pub(crate) type Sum<'a, E> = Vec<(&'a <E as Arithmetic>::G1Base, Zeroizing<Scalar>)>;
+
+/// What the scheme needs of a curve. Every scalar, G2 point and GT element may be secret.
+#[doc(hidden)]
+pub trait Arithmetic: Sized + Send + Sync + 'static {
+    type G1: Copy + Send + Sync;
+    type G2: Copy + Send + Sync + Zeroize;
+    type Gt: Copy + Send + Sync + Zeroize;
+    /// A public point, ready to be multiplied many times.
+    type G1Base: Send + Sync;
+    /// A public GT element, ready to be raised many times.
+    type GtBase: Send + Sync;
+    /// G2 points, ready to be paired many times.
+    type Prepared: Send + Sync;
+
+    const G1_TABLE_BYTES: usize = 0;
+    const GT_TABLE_BYTES: usize = 0;
+    const PREPARED_POINT_BYTES: usize = 0;
+
+    fn g1(exponent: &Scalar) -> Self::G1;
+    fn g2(exponent: &Scalar) -> Self::G2;
+    fn gt(exponent: &Scalar) -> Self::Gt;
+
+    fn g1_base(point: &Self::G1, with_table: bool) -> Self::G1Base;
+    fn g1_sums(sums: &[Sum<'_, Self>]) -> Vec<Self::G1>;
+
+    fn gt_base(element: &Self::Gt, with_table: bool) -> Self::GtBase;
+    fn gt_pow(base: &Self::GtBase, exponent: &Scalar) -> Self::Gt;
+    fn gt_mul(left: &Self::Gt, right: &Self::Gt) -> Self::Gt;
+    fn gt_div(left: &Self::Gt, right: &Self::Gt) -> Self::Gt;
+    fn gt_is_one(element: &Self::Gt) -> bool;
+
+    /// The product of the pairings of `left[i]` with `right[i]`.
+    fn pair(left: &[Self::G1], right: &[Self::G2]) -> Self::Gt;
+    fn prepare(right: &[Self::G2]) -> Self::Prepared;
+    fn pair_prepared(left: &[Self::G1], right: &Self::Prepared) -> Self::Gt;
+}

@@ -1,0 +1,81 @@
+use bls12_381::{G1Affine, G1Projective, G2Affine, G2Prepared, Gt, multi_miller_loop};
+use group::Group;
+use subtle::ConstantTimeEq;
+use zeroize::Zeroizing;
+
+use super::{Arithmetic, Engine, Scalar, Sum};
+
+/// The `bls12_381` crate as it comes: pure Rust and no tables. It cross-checks [`Tuned`].
+///
+/// [`Tuned`]: super::Tuned
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Plain;
+
+impl Engine for Plain {}
+
+impl Arithmetic for Plain {
+    type G1 = G1Affine;
+    type G2 = G2Affine;
+    type Gt = Gt;
+    type G1Base = G1Affine;
+    type GtBase = Gt;
+    type Prepared = Zeroizing<Vec<G2Affine>>;
+
+    fn g1(exponent: &Scalar) -> G1Affine {
+        (G1Affine::generator() * exponent).into()
+    }
+
+    fn g2(exponent: &Scalar) -> G2Affine {
+        (G2Affine::generator() * exponent).into()
+    }
+
+    fn gt(exponent: &Scalar) -> Gt {
+        Gt::generator() * exponent
+    }
+
+    fn g1_base(point: &G1Affine, _with_table: bool) -> G1Affine {
+        *point
+    }
+
+    fn g1_sums(sums: &[Sum<'_, Self>]) -> Vec<G1Affine> {
+        let add_up = |sum: &Sum<'_, Self>| -> G1Projective {
+            sum.iter().map(|(base, scalar)| *base * **scalar).sum()
+        };
+        sums.iter().map(|sum| add_up(sum).into()).collect()
+    }
+
+    fn gt_base(element: &Gt, _with_table: bool) -> Gt {
+        *element
+    }
+
+    fn gt_pow(base: &Gt, exponent: &Scalar) -> Gt {
+        base * exponent
+    }
+
+    fn gt_mul(left: &Gt, right: &Gt) -> Gt {
+        left + right
+    }
+
+    fn gt_div(left: &Gt, right: &Gt) -> Gt {
+        left - right
+    }
+
+    fn gt_is_one(element: &Gt) -> bool {
+        element.ct_eq(&Gt::identity()).into()
+    }
+
+    fn pair(left: &[G1Affine], right: &[G2Affine]) -> Gt {
+        let lines: Vec<_> = right.iter().copied().map(G2Prepared::from).collect();
+        let terms: Vec<_> = left.iter().zip(&lines).collect();
+        multi_miller_loop(&terms).final_exponentiation()
+    }
+
+    fn prepare(right: &[G2Affine]) -> Self::Prepared {
+        Zeroizing::new(right.to_vec())
+    }
+
+    fn pair_prepared(left: &[G1Affine], right: &Self::Prepared) -> Gt {
+        Self::pair(left, right)
+    }
+}

@@ -1,0 +1,189 @@
+//! The producer: it seals rows with the public key alone.
+
+use std::borrow::Borrow;
+use std::fmt;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use chacha20::ChaCha20Rng;
+use rand_core::SeedableRng;
+use rayon::prelude::*;
+use sha2::{Digest, Sha256};
+
+use crate::aoe::header::Encryptor;
+use crate::cache::HeaderCache;
+use crate::curve::Tuned;
+use crate::curve::tuned::GT_BYTES;
+use crate::scheme::cell::{self, CellSecret};
+use crate::wire::record::{self, SealingHeader};
+use crate::{
+    Budget, Counts, FormatError, PublicKey, RandomnessError, Row, RowError, Schema, random, scheme,
+};
+
+/// Headers that one thread makes together, sharing each table while it is in the cache.
+const HEADERS_AT_ONCE: usize = 8;
+
+/// Lets rows with equal selectable values share a header, so that repeats cost no pairing.
+///
+/// The price: everyone who sees the records sees which of this producer's rows agree on all
+/// selectable columns within the window.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Reuse {
+    rows: u64,
+    age: Duration,
+}
+
+impl Reuse {
+    /// One header serves at most `rows` rows, for at most `age`.
+    pub fn new(rows: u64, age: Duration) -> Self {
+        Self { rows, age }
+    }
+}
+
+/// Why a batch was not sealed.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum SealError {
+    /// The row at this index, counted from 0, does not fit.
+    #[error("row {0} of the batch: {1}")]
+    Row(usize, RowError),
+    /// There was no randomness.
+    #[error(transparent)]
+    Randomness(#[from] RandomnessError),
+}
+
+/// The paper's Data Source.
+pub struct Sealer {
+    key: PublicKey,
+    encryptor: Encryptor<Tuned>,
+    budget: Budget,
+    reuse: Option<(Reuse, HeaderCache<Shared>)>,
+    counts: Counts,
+}
+
+/// A header, and how much of its window is used up.
+struct Shared {
+    made_at: Duration,
+    rows: AtomicU64,
+    header: OnceLock<SealingHeader>,
+}
+
+impl Schema {
+    /// Checks that a row fits this schema and the limit, and returns its size once sealed.
+    pub fn sealed_size(&self, row: &Row, limit: usize) -> Result<usize, RowError> {
+        self.check_row(row)?;
+        match record::size(self, self.cells().iter().map(|cell| cell::padded_length(cell, row))) {
+            size if size > limit.min(u32::MAX as usize) => Err(RowError::TooLarge { size, limit }),
+            size => Ok(size),
+        }
+    }
+
+    /// The size of a sealed row whose values all fit in their first padding bucket.
+    pub fn smallest_sealed_size(&self) -> usize {
+        record::size(self, self.cells().iter().map(|cell| cell.pad_to))
+    }
+}
+
+impl Sealer {
+    /// Checks the key's points and builds its tables, on rayon's current pool.
+    pub fn new(key: PublicKey, budget: Budget, reuse: Option<Reuse>) -> Result<Self, FormatError> {
+        let encryptor = Encryptor::new(&key.bases()?, budget.table_bytes);
+        let header_bytes =
+            key.schema().smallest_sealed_size() + key.schema().cells().len() * GT_BYTES;
+        let reuse = reuse.map(|reuse| (reuse, HeaderCache::new(budget.cache_bytes, header_bytes)));
+        Ok(Self { key, encryptor, budget, reuse, counts: Counts::default() })
+    }
+
+    /// The key that it seals with.
+    pub fn key(&self) -> &PublicKey {
+        &self.key
+    }
+
+    /// The paper's Encrypt: a sealed record for each row, in order, made on rayon's current pool.
+    ///
+    /// `now` is the time on any clock that does not go back. Only header reuse reads it.
+    pub fn encrypt(
+        &mut self,
+        rows: &[impl Borrow<Row> + Sync],
+        now: Duration,
+    ) -> Result<Vec<Vec<u8>>, SealError> {
+        let schema = self.key.schema().clone();
+        let checked: Vec<_> = (rows.par_iter().enumerate())
+            .map(|(at, row)| {
+                let size = schema.sealed_size(row.borrow(), self.budget.record_bytes);
+                let size = size.map_err(|error| SealError::Row(at, error))?;
+                Ok((size, scheme::selectable_values(&schema, row.borrow())))
+            })
+            .collect();
+        let (sizes, values): (Vec<_>, Vec<_>) =
+            checked.into_iter().collect::<Result<_, SealError>>()?;
+
+        let mut rng = random::generator()?;
+        let shares: Vec<_> = values.iter().map(|values| self.share(values, now)).collect();
+        self.make_headers(&shares, &values, &mut rng);
+        let nonces: Vec<_> = rows.iter().map(|_| random::bytes(&mut rng)).collect();
+        let seal = |(at, (shared, _)): (usize, &(Arc<Shared>, bool))| {
+            shared.header.wait().seal(&schema, rows[at].borrow(), &nonces[at], sizes[at])
+        };
+        Ok(shares.par_iter().enumerate().map(seal).collect())
+    }
+
+    /// Takes the counts of header reuse.
+    pub fn take_counts(&mut self) -> Counts {
+        std::mem::take(&mut self.counts)
+    }
+
+    /// The row's header, and whether this row is the first to use it.
+    fn share(&mut self, values: &[Vec<u8>], now: Duration) -> (Arc<Shared>, bool) {
+        let new = || Shared { made_at: now, rows: 0.into(), header: OnceLock::new() };
+        let Some((reuse, cache)) = &mut self.reuse else { return (Arc::new(new()), true) };
+        let is_fresh = |shared: &Shared| {
+            shared.rows.load(Ordering::Relaxed) < reuse.rows
+                && now.checked_sub(shared.made_at).is_some_and(|age| age < reuse.age)
+        };
+        let hash = values.iter().fold(Sha256::new(), |hash, value| {
+            hash.chain_update(value.len().to_be_bytes()).chain_update(value)
+        });
+        cache.expire(is_fresh);
+        let shared = cache.share(hash.finalize().into(), &mut self.counts, is_fresh, new);
+        let is_first = shared.rows.fetch_add(1, Ordering::Relaxed) == 0;
+        (shared, is_first)
+    }
+
+    fn make_headers(
+        &self,
+        shares: &[(Arc<Shared>, bool)],
+        values: &[Vec<Vec<u8>>],
+        seeds: &mut ChaCha20Rng,
+    ) {
+        let schema = self.key.schema();
+        let first_users: Vec<_> = (0..shares.len()).filter(|&at| shares[at].1).collect();
+        let per_thread = first_users.len().div_ceil(rayon::current_num_threads());
+        let chunks = first_users.chunks(per_thread.clamp(1, HEADERS_AT_ONCE));
+        let mut jobs: Vec<_> = chunks.map(|chunk| (chunk, ChaCha20Rng::from_rng(seeds))).collect();
+        jobs.par_iter_mut().with_max_len(1).for_each(|(chunk, rng)| {
+            let rows: Vec<_> =
+                chunk.iter().map(|&at| scheme::attributes(schema, &values[at], rng)).collect();
+            for (&at, header) in chunk.iter().zip(self.encryptor.headers(&rows, rng)) {
+                let secrets = header.secrets.iter().map(CellSecret::new).collect();
+                shares[at].0.header.get_or_init(|| {
+                    let is_reusable = self.reuse.is_some();
+                    SealingHeader::new(
+                        self.key.id(),
+                        schema.layout(),
+                        is_reusable,
+                        &header.points,
+                        secrets,
+                    )
+                });
+            }
+        });
+    }
+}
+
+impl fmt::Debug for Sealer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Sealer").field("key", &self.key).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,182 @@
+//! A stream's columns, and how they are grouped into cells.
+
+mod definition;
+mod error;
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+pub use definition::Column;
+use definition::{Definition, ExtraFields};
+pub use error::{RowError, SchemaError};
+
+use crate::limits::{COLUMNS, DEFAULT_RECORD_BYTES, SELECTABLE_COLUMNS};
+use crate::{ColumnType, Layout, Row, StreamName, Value};
+
+const DEFAULT_PADDING: usize = 32;
+
+/// A checked schema. Cloning and comparing clones are cheap.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Schema(Arc<Checked>);
+
+#[derive(Debug, PartialEq, Eq)]
+struct Checked {
+    definition: Definition,
+    names: Arc<[String]>,
+    cells: Vec<Cell>,
+    selectable: Vec<usize>,
+}
+
+/// Columns that are sealed, granted and opened together.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct Cell {
+    pub(crate) columns: Vec<usize>,
+    pub(crate) pad_to: usize,
+}
+
+impl Schema {
+    /// Reads a schema file.
+    pub fn from_toml(text: &str) -> Result<Self, SchemaError> {
+        Self::check(toml::from_str(text).map_err(|error| SchemaError::syntax(text, &error))?)
+    }
+
+    pub(crate) fn from_json(bytes: &[u8]) -> Option<Self> {
+        Self::check(serde_json::from_slice(bytes).ok()?).ok()
+    }
+
+    pub(crate) fn to_json(&self) -> Vec<u8> {
+        // Strings, numbers and lists always serialise.
+        serde_json::to_vec(&self.0.definition).unwrap_or_default()
+    }
+
+    fn check(definition: Definition) -> Result<Self, SchemaError> {
+        let columns = &definition.columns;
+        if !(1..=COLUMNS).contains(&columns.len()) {
+            return Err(SchemaError::ColumnCount(columns.len()));
+        }
+        let selectable: Vec<_> = (0..columns.len()).filter(|&at| columns[at].selectable).collect();
+        if selectable.len() > SELECTABLE_COLUMNS {
+            return Err(SchemaError::SelectableCount(selectable.len()));
+        }
+        if definition.cover == 1 {
+            return Err(SchemaError::Cover);
+        }
+        let mut seen = HashSet::new();
+        for column in columns {
+            let repeated = (!seen.insert(&column.name)).then_some("two columns have this name");
+            if let Some(problem) = repeated.or_else(|| problem_with(column)) {
+                return Err(SchemaError::Column { name: column.name.clone(), problem });
+            }
+        }
+        let names = columns.iter().map(|column| column.name.clone()).collect();
+        let cells = cells_of(columns);
+        Ok(Self(Arc::new(Checked { definition, names, cells, selectable })))
+    }
+
+    /// The stream's name.
+    pub fn stream(&self) -> &StreamName {
+        &self.0.definition.stream
+    }
+
+    /// The layout of its records.
+    pub fn layout(&self) -> Layout {
+        self.0.definition.layout
+    }
+
+    /// `N`, if about one in `N` other rows is forwarded as cover.
+    pub fn cover(&self) -> Option<u32> {
+        Some(self.0.definition.cover).filter(|cover| *cover > 1)
+    }
+
+    /// The CSV fields that mean null.
+    pub fn null_values(&self) -> &[String] {
+        &self.0.definition.null_values
+    }
+
+    /// Whether an input field that is no column is dropped rather than refused.
+    pub fn drops_extra_fields(&self) -> bool {
+        self.0.definition.extra_fields == ExtraFields::Drop
+    }
+
+    /// The columns, in order.
+    pub fn columns(&self) -> &[Column] {
+        &self.0.definition.columns
+    }
+
+    /// Makes a row from one value for each column, in order.
+    pub fn row(&self, values: Vec<Value>) -> Result<Row, RowError> {
+        let row = Row { names: self.0.names.clone(), values };
+        self.check_row(&row)?;
+        Ok(row)
+    }
+
+    pub(crate) fn check_row(&self, row: &Row) -> Result<(), RowError> {
+        let same_names = Arc::ptr_eq(&row.names, &self.0.names) || row.names == self.0.names;
+        if !same_names || row.values.len() != self.columns().len() {
+            return Err(RowError::OtherColumns);
+        }
+        for (column, value) in self.columns().iter().zip(&row.values) {
+            if value.column_type().is_some_and(|kind| kind != column.kind) {
+                return Err(RowError::WrongType(column.name.clone(), column.kind));
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn names(&self) -> &[String] {
+        &self.0.names
+    }
+
+    pub(crate) fn cells(&self) -> &[Cell] {
+        &self.0.cells
+    }
+
+    /// The cells that hold any of these columns, in order.
+    pub(crate) fn cells_holding(&self, columns: &[usize]) -> Vec<usize> {
+        let holds =
+            |cell: &usize| self.cells()[*cell].columns.iter().any(|at| columns.contains(at));
+        (0..self.cells().len()).filter(holds).collect()
+    }
+
+    /// The selectable columns. A column's place in this list is its slot.
+    pub(crate) fn selectable(&self) -> &[usize] {
+        &self.0.selectable
+    }
+}
+
+fn problem_with(column: &Column) -> Option<&'static str> {
+    if column.name.is_empty() || column.name.len() > 256 {
+        Some("a name needs from 1 to 256 bytes")
+    } else if column.name.contains(char::is_control) || column.name.trim() != column.name {
+        Some("a name may not hold control characters, or start or end with a space")
+    } else if column.ignore_case && column.kind != ColumnType::Text {
+        Some("ignore_case applies only to text")
+    } else if column.pad_to.is_some_and(|pad| !(1..=DEFAULT_RECORD_BYTES).contains(&(pad as usize)))
+    {
+        Some("pad_to must be from 1 to 1000000")
+    } else if column.path().is_some_and(|path| path.split('.').any(str::is_empty)) {
+        Some("path must be keys joined by dots, such as \"after.origin\"")
+    } else {
+        None
+    }
+}
+
+fn cells_of(columns: &[Column]) -> Vec<Cell> {
+    let mut members: Vec<Vec<usize>> = Vec::new();
+    let mut cell_of_group = HashMap::new();
+    for (at, column) in columns.iter().enumerate() {
+        let next = members.len();
+        match column.group().map_or(next, |group| *cell_of_group.entry(group).or_insert(next)) {
+            cell if cell == next => members.push(vec![at]),
+            cell => members[cell].push(at),
+        }
+    }
+    // A group's bucket has room for each stated one, and the default for all the rest.
+    let cell = |members: Vec<usize>| {
+        let pads = || members.iter().map(|&at| columns[at].pad_to);
+        let stated: usize = pads().flatten().map(|pad| pad as usize).sum();
+        let rest = if pads().any(|pad| pad.is_none()) { DEFAULT_PADDING } else { 0 };
+        Cell { pad_to: stated + rest, columns: members }
+    };
+    members.into_iter().map(cell).collect()
+}

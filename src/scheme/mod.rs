@@ -1,0 +1,151 @@
+//! Rows and policies as vectors (the paper's section 3.3), with cover (its section 5).
+
+pub(crate) mod cell;
+#[cfg(test)]
+mod generic_group;
+
+use ff::Field;
+use hmac::{Hmac, KeyInit, Mac};
+use rand_core::CryptoRng;
+use sha2::Sha256;
+use zeroize::Zeroizing;
+
+use crate::aoe::header::Attributes;
+use crate::aoe::keys::Exponents;
+use crate::aoe::shape::Shape;
+use crate::aoe::token::Token;
+use crate::curve::{Arithmetic, Scalar};
+use crate::policy::Conjunction;
+use crate::random::{self, Secret, Secrets, fresh_non_zero, hash_to_scalar};
+use crate::{Layout, Row, Schema};
+
+/// One equality of a conjunction, as the selector sees it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Equality {
+    pub(crate) slot: u16,
+    /// A PRF of the slot and the value.
+    pub(crate) tag: [u8; 16],
+}
+
+pub(crate) fn shape_of(schema: &Schema) -> Shape {
+    let copies = if schema.cover().is_some() { 2 } else { 1 };
+    Shape {
+        layout: schema.layout(),
+        cells: schema.cells().len(),
+        shared: copies * (schema.selectable().len() + 1),
+        own: if schema.layout() == Layout::Paper { 2 } else { 0 },
+    }
+}
+
+/// The matching bytes of the row's selectable values, by slot.
+pub(crate) fn selectable_values(schema: &Schema, row: &Row) -> Vec<Vec<u8>> {
+    let matching = |&at: &usize| schema.columns()[at].matching_bytes(&row.values[at]);
+    schema.selectable().iter().map(matching).collect()
+}
+
+pub(crate) fn attribute(slot: usize, value: &[u8]) -> Secret {
+    hash_to_scalar(&[b"blindsieve/1 attribute", &(slot as u16).to_be_bytes(), value])
+}
+
+/// `X = (h₁, …, hₘ, 1)`, or `(X, R·X)` with cover; and `Xⱼ = (1, j)` in the paper layout.
+pub(crate) fn attributes(
+    schema: &Schema,
+    values: &[Vec<u8>],
+    rng: &mut impl CryptoRng,
+) -> Attributes {
+    let shape = shape_of(schema);
+    let mut shared: Secrets = Zeroizing::new(Vec::with_capacity(shape.shared));
+    shared.extend(values.iter().enumerate().map(|(slot, value)| *attribute(slot, value)));
+    shared.push(Scalar::ONE);
+    if let Some(cover) = schema.cover() {
+        let r = one_to(cover, &Zeroizing::new(random::bytes(rng)));
+        shared.extend_from_within(..);
+        shared[values.len() + 1..].iter_mut().for_each(|x| *x *= *r);
+    }
+    let own = (1..=shape.cells as u64).flat_map(|j| [1, j].into_iter().take(shape.own));
+    Attributes { shared, own: Zeroizing::new(own.map(Scalar::from).collect()) }
+}
+
+/// Scales 96 uniform bits to `1..=n`, without a division or a branch.
+fn one_to(n: u32, uniform: &[u8; 16]) -> Secret {
+    let scaled = ((u128::from_be_bytes(*uniform) >> 32) * u128::from(n)) >> 96;
+    Secret::new(Scalar::from(scaled as u64 + 1))
+}
+
+/// One generation's secrets: the paper's `msk`, and the key of the PRF for tags and cover.
+pub(crate) struct MasterSecret {
+    pub(crate) schema: Schema,
+    pub(crate) exponents: Exponents,
+    pub(crate) prf_key: Zeroizing<[u8; 32]>,
+}
+
+impl MasterSecret {
+    pub(crate) fn generate(schema: Schema, rng: &mut impl CryptoRng) -> Self {
+        let exponents = Exponents::generate(shape_of(&schema), rng);
+        Self { schema, exponents, prf_key: Zeroizing::new(random::bytes(rng)) }
+    }
+
+    /// For `S`, or with cover `(−R′·S, S)`, which also matches where `R = R′`.
+    pub(crate) fn p_token<E: Arithmetic>(
+        &self,
+        conjunction: &Conjunction,
+        rng: &mut impl CryptoRng,
+    ) -> Token<E> {
+        let mut s = self.vector(conjunction, rng);
+        if let Some(cover) = self.schema.cover() {
+            // Derived, so that two subscribers with one policy get the same cover rows.
+            let tags: Vec<_> = self.equalities(conjunction).iter().flat_map(|it| it.tag).collect();
+            let r = one_to(cover, &self.prf(&[b"cover", &tags]));
+            let half = s.len();
+            s.extend_from_within(..);
+            s[..half].iter_mut().for_each(|s| *s *= -*r);
+        }
+        self.exponents.p_token(&s, rng)
+    }
+
+    /// For `S`, which with cover means `(S, 0)`; and `Sₖ = (k, −1)` in the paper layout.
+    pub(crate) fn m_token<E: Arithmetic>(
+        &self,
+        conjunction: &Conjunction,
+        cell: usize,
+        rng: &mut impl CryptoRng,
+    ) -> Token<E> {
+        let mut s = self.vector(conjunction, rng);
+        s.resize(self.exponents.shape.shared, Scalar::ZERO);
+        let own = [Scalar::from(cell as u64 + 1), -Scalar::ONE];
+        self.exponents.m_token(&s, cell, &own[..self.exponents.shape.own], rng)
+    }
+
+    /// `S = (−t₁, …, −tₘ, Σ tᵢ·vᵢ)`, with fresh `t` for every token.
+    fn vector(&self, conjunction: &Conjunction, rng: &mut impl CryptoRng) -> Secrets {
+        let constant = self.schema.selectable().len();
+        let mut s = Zeroizing::new(Vec::with_capacity(self.exponents.shape.shared));
+        s.resize(constant + 1, Scalar::ZERO);
+        for (&slot, value) in conjunction {
+            let t = fresh_non_zero(rng);
+            s[slot] = -*t;
+            s[constant] += *t * *attribute(slot, value);
+        }
+        s
+    }
+
+    pub(crate) fn equalities(&self, conjunction: &Conjunction) -> Vec<Equality> {
+        let equality = |(&slot, value): (&usize, &Vec<u8>)| {
+            let slot = slot as u16;
+            Equality { slot, tag: *self.prf(&[b"tag", &slot.to_be_bytes(), value]) }
+        };
+        conjunction.iter().map(equality).collect()
+    }
+
+    fn prf(&self, parts: &[&[u8]]) -> Zeroizing<[u8; 16]> {
+        let output = parts.iter().fold(hmac(&self.prf_key), Mac::chain_update).finalize();
+        Zeroizing::new(std::array::from_fn(|at| output.as_bytes()[at]))
+    }
+}
+
+fn hmac(key: &[u8; 32]) -> Hmac<Sha256> {
+    // HMAC pads a short key with zeros. Doing so here uses the constructor that cannot fail.
+    let mut block = Zeroizing::new([0; 64]);
+    block[..32].copy_from_slice(key);
+    Hmac::new((&*block).into())
+}

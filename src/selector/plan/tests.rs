@@ -1,0 +1,83 @@
+use std::collections::BTreeMap;
+use std::convert::Infallible;
+
+use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
+
+use super::*;
+
+fn equality(slot: usize, value: u8) -> Equality {
+    Equality { slot: slot as u16, tag: [value; 16] }
+}
+
+fn holds(conjunction: &[Equality], row: &[u8]) -> bool {
+    conjunction.iter().all(|it| row[usize::from(it.slot)] == it.tag[0])
+}
+
+#[test]
+fn verdicts_equal_those_of_testing_every_token() {
+    for seed in 0..400 {
+        let rng = &mut StdRng::seed_from_u64(seed);
+        let (subscribers, has_cover) = (rng.random_range(1..12), seed % 2 == 1);
+        let mut held: BTreeMap<Vec<Equality>, Vec<usize>> = BTreeMap::new();
+        for subscriber in (0..subscribers).flat_map(|at| vec![at; 1 + at % 3]) {
+            let wanted = (0..4).map(|slot| equality(slot, rng.random_range(0..6)));
+            held.entry(wanted.filter(|it| it.tag[0] < 3).collect()).or_default().push(subscriber);
+        }
+        let held: Vec<_> = held.into_iter().collect();
+        let mut plan = Plan::new(held.clone(), subscribers, has_cover);
+        for _ in 0..30 {
+            let row: Vec<u8> = (0..4).map(|_| rng.random_range(0..3)).collect();
+            let verdicts: Vec<_> = (held.iter())
+                .map(|(wanted, _)| holds(wanted, &row) || has_cover && rng.random_bool(0.25))
+                .collect();
+            let expected: Vec<_> = (0..subscribers)
+                .map(|who| held.iter().zip(&verdicts).any(|(it, hit)| *hit && it.1.contains(&who)))
+                .collect();
+            let mut tested = vec![false; held.len()];
+            let Ok(found) = plan.run(|at| {
+                assert!(!std::mem::replace(&mut tested[at], true), "tested twice");
+                Ok::<_, Infallible>(verdicts[at])
+            });
+            assert_eq!(found, expected, "seed {seed}");
+            plan.adapt();
+        }
+    }
+}
+
+/// The tests that each row takes. A conjunction is its holder and its `(slot, value)` pairs.
+fn tests_for(
+    conjunctions: &[(usize, &[(usize, u8)])],
+    has_cover: bool,
+    rows: &[[u8; 2]],
+) -> Vec<usize> {
+    let held: Vec<(Vec<_>, _)> = (conjunctions.iter())
+        .map(|(who, wanted)| (wanted.iter().map(|it| equality(it.0, it.1)).collect(), vec![*who]))
+        .collect();
+    let mut plan = Plan::new(held.clone(), held.len(), has_cover);
+    let count = |row: &[u8; 2]| {
+        let mut tests = 0;
+        let Ok(_) = plan.run(|at| {
+            tests += 1;
+            Ok::<_, Infallible>(holds(&held[at].0, row))
+        });
+        plan.adapt();
+        tests
+    };
+    rows.iter().map(count).collect()
+}
+
+#[test]
+fn each_rule_saves_its_tests_and_cover_allows_only_the_sound_ones() {
+    let nested: &[(_, &[_])] = &[(0, &[(0, 1), (1, 1)]), (1, &[(0, 1)])];
+    assert_eq!(tests_for(nested, false, &[[0, 1]]), [1]);
+    assert_eq!(tests_for(nested, true, &[[0, 1]]), [2]);
+
+    let exclusive: &[(_, &[_])] = &[(0, &[(0, 0)]), (1, &[(0, 1)]), (2, &[(0, 2)])];
+    assert_eq!(tests_for(exclusive, false, &[[0, 0]]), [1]);
+    assert_eq!(tests_for(exclusive, true, &[[0, 0]]), [3]);
+    assert_eq!(tests_for(exclusive, false, &[[2, 0], [2, 0]]), [3, 1], "the order adapts");
+
+    let one_holder: &[(_, &[_])] = &[(0, &[(0, 0)]), (0, &[(1, 0)])];
+    assert_eq!(tests_for(one_holder, true, &[[0, 0]]), [1]);
+}

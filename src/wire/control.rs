@@ -1,0 +1,80 @@
+//! What an owner publishes on the control topics.
+
+use super::codec::{Parsed, Reader, require};
+use super::signed::{self, Identity};
+use super::{FormatError, Kind};
+use crate::{PToken, PublicKey, StreamId, SubscriberName};
+
+/// Sums up an owner's state, so that a reader can tell whether it has seen every entry.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The number of the latest change.
+    pub serial: u64,
+    /// How many generations there are.
+    pub generations: u32,
+    /// The sum, over all subscribers, of the serial of the latest entry.
+    pub serial_sum: u64,
+    /// Random, so that two copies of an owner's state that have gone apart differ in it.
+    pub(crate) change: [u8; 16],
+}
+
+/// One entry of a control topic.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Entry {
+    /// A generation's public key.
+    Key(PublicKey),
+    /// A subscriber's P-token.
+    Grant(PToken),
+    /// A subscriber's revocation, with its serial.
+    Revocation(SubscriberName, u64),
+    /// The state that all entries add up to.
+    Summary(Summary),
+}
+
+impl Entry {
+    /// Reads an entry and checks its signature. The caller must check the stream that it returns.
+    ///
+    /// An entry has a signature of its own, so a key or token file that was never published
+    /// cannot be passed off as one.
+    pub fn from_bytes(bytes: &[u8]) -> Result<(StreamId, Self), FormatError> {
+        let (stream, mut body) = signed::verify(Kind::Entry, bytes)?;
+        let entry = Self::read(&mut body)?;
+        body.end()?;
+        let inner = match &entry {
+            Self::Key(key) => key.stream(),
+            Self::Grant(token) => token.stream(),
+            _ => &stream,
+        };
+        require(*inner == stream, "it wraps another stream's key or token")?;
+        Ok((stream, entry))
+    }
+
+    fn read(body: &mut Reader<'_>) -> Parsed<Self> {
+        Ok(match body.u8()? {
+            1 => Self::Key(PublicKey::from_bytes(body.bytes()?)?),
+            2 => Self::Grant(PToken::from_bytes(body.bytes()?)?),
+            3 => Self::Revocation(body.text()?, body.u64()?),
+            4 => Self::Summary(Summary {
+                serial: body.u64()?,
+                generations: body.u32()?,
+                serial_sum: body.u64()?,
+                change: *body.array()?,
+            }),
+            _ => return Err(FormatError::Damaged("the entry's type is unknown")),
+        })
+    }
+
+    pub(crate) fn sign(&self, identity: &Identity) -> Vec<u8> {
+        let signed = identity.sign(Kind::Entry, |body| match self {
+            Self::Key(key) => body.u8(1).bytes(key.as_bytes()),
+            Self::Grant(token) => body.u8(2).bytes(token.as_bytes()),
+            Self::Revocation(name, serial) => body.u8(3).bytes(name.as_str()).u64(*serial),
+            Self::Summary(it) => {
+                body.u8(4).u64(it.serial).u32(it.generations).u64(it.serial_sum).raw(&it.change)
+            }
+        });
+        signed.to_vec()
+    }
+}

@@ -1,0 +1,119 @@
+//! The byte formats, as `docs/formats.md` specifies them.
+
+pub(crate) mod codec;
+pub(crate) mod control;
+pub(crate) mod key;
+pub(crate) mod record;
+pub(crate) mod record_file;
+pub(crate) mod signed;
+pub(crate) mod token;
+
+use std::fmt;
+
+const MAGIC: [u8; 4] = *b"\x89BSV";
+pub(crate) const VERSION: u8 = 1;
+pub(crate) const PREFIX_BYTES: usize = MAGIC.len() + 2;
+
+/// What a file or a Kafka record of blindsieve's holds. Its first six bytes say so.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Kind {
+    /// One sealed row.
+    Record = 1,
+    /// A file of sealed rows.
+    RecordFile = 2,
+    /// A [`PublicKey`](crate::PublicKey).
+    PublicKey = 3,
+    /// A [`PToken`](crate::PToken).
+    PToken = 4,
+    /// An [`MToken`](crate::MToken).
+    MToken = 5,
+    /// An owner's [`Identity`](crate::Identity).
+    Identity = 6,
+    /// A [`MasterKey`](crate::MasterKey).
+    MasterKey = 7,
+    /// An owner's [`Ledger`](crate::Ledger).
+    Ledger = 8,
+    /// An [`Entry`](crate::Entry) of a control topic.
+    Entry = 9,
+}
+
+impl Kind {
+    /// Reads the kind from the start of `bytes`, and checks that this release knows its version.
+    pub fn of(bytes: &[u8]) -> Result<Self, FormatError> {
+        use Kind::*;
+
+        let Some(&[kind, version, ..]) = bytes.strip_prefix(&MAGIC) else {
+            return Err(FormatError::Foreign);
+        };
+        [Record, RecordFile, PublicKey, PToken, MToken, Identity, MasterKey, Ledger, Entry]
+            .into_iter()
+            .find(|known| *known as u8 == kind && version == VERSION)
+            .ok_or(FormatError::UnknownVersion { kind, version })
+    }
+
+    pub(crate) fn prefix(self) -> [u8; PREFIX_BYTES] {
+        let [a, b, c, d] = MAGIC;
+        [a, b, c, d, self as u8, VERSION]
+    }
+
+    /// Checks that `bytes` start as this kind does.
+    pub fn check(self, bytes: &[u8]) -> Result<(), FormatError> {
+        match Self::of(bytes)? {
+            found if found == self => Ok(()),
+            found => Err(FormatError::WrongKind { expected: self, found }),
+        }
+    }
+}
+
+impl fmt::Display for Kind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Record => "a sealed record",
+            Self::RecordFile => "a file of sealed records",
+            Self::PublicKey => "a public key (stream.pub)",
+            Self::PToken => "a P-token (NAME.ptoken, for the selector)",
+            Self::MToken => "an M-token (NAME.mtoken, the subscriber's secret)",
+            Self::Identity => "an owner's secret identity",
+            Self::MasterKey => "an owner's secret master key",
+            Self::Ledger => "an owner's ledger",
+            Self::Entry => "an entry of a control topic",
+        })
+    }
+}
+
+/// Bytes that are not what they should be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum FormatError {
+    /// They do not start with blindsieve's magic.
+    #[error("this was not written by blindsieve")]
+    Foreign,
+    /// A later release wrote them.
+    #[error("this is format version {version} of kind {kind}, which needs a later blindsieve")]
+    #[non_exhaustive]
+    UnknownVersion {
+        /// The kind byte.
+        kind: u8,
+        /// The version byte.
+        version: u8,
+    },
+    /// They are another of blindsieve's formats.
+    #[error("this is {found}, where {expected} is needed")]
+    #[non_exhaustive]
+    WrongKind {
+        /// What is needed.
+        expected: Kind,
+        /// What was given.
+        found: Kind,
+    },
+    /// They end too early.
+    #[error("it ends too early: it was cut short")]
+    Truncated,
+    /// The named part is not valid.
+    #[error("it is damaged: {0}")]
+    Damaged(&'static str),
+    /// The owner's signature does not verify.
+    #[error("the owner's signature does not verify: it is damaged, cut short or forged")]
+    Signature,
+}
