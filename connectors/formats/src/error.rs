@@ -1,0 +1,150 @@
+use std::{fmt, io};
+
+use blindsieve::limits::{COLUMNS, JSON_DEPTH};
+use blindsieve::{RowError, Suggestion, ValueError};
+
+/// Input that was refused, with its line and column. It never repeats a cell's value.
+#[derive(Debug)]
+pub struct ReadError(Box<Located>);
+
+#[derive(Debug)]
+struct Located {
+    line: Option<u64>,
+    column: Option<String>,
+    problem: Problem,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Problem {
+    #[error("{0}")]
+    Io(#[from] io::Error),
+    #[error("this is {0}, not CSV or JSON text")]
+    NotText(&'static str),
+    #[error("the text is not in one known encoding; name it with --encoding")]
+    Encoding,
+    #[error("the row is longer than {0} bytes (--max-row-bytes); is a quote or bracket left open?")]
+    TooLong(usize),
+    #[error("a quote is never closed; if quotes are plain text in this file, pass --quotes none")]
+    OpenQuote,
+    #[error(
+        "a quote is out of place: a quoted field starts and ends at the delimiter and doubles the \
+         quotes inside it; if quotes are plain text in this file, pass --quotes none"
+    )]
+    StrayQuote,
+    #[error("no header names the columns; see --delimiter, --header-line and --input-format")]
+    NoHeader,
+    #[error("this looks like a row, but the header is on line {0}; if so, pass --header-line {0}")]
+    RowAboveHeader(u64),
+    #[error("the header lacks this column of the schema{0}")]
+    MissingColumn(Suggestion),
+    #[error(
+        "the schema has no such column{0} (extra_fields = \"drop\" in the schema leaves such \
+         fields out)"
+    )]
+    UnknownField(Suggestion),
+    #[error("it appears twice; choose one with --duplicates first or --duplicates last")]
+    Duplicate,
+    #[error(
+        "the row has {0} fields and the header has {1}; quote any field that holds the delimiter, \
+         or pass --ragged-rows fill if only empty fields at the end differ"
+    )]
+    Ragged(usize, usize),
+    #[error("there are more than {COLUMNS} columns, which is the limit")]
+    TooManyColumns,
+    #[error("the JSON is not valid at character {0}")]
+    Json(usize),
+    #[error("the JSON is cut short")]
+    JsonCutShort,
+    #[error("expected {0}")]
+    Expected(&'static str),
+    #[error("the JSON is nested more than {JSON_DEPTH} deep, which is the limit")]
+    TooDeep,
+    #[error("the value cannot be serialised as a JSON object")]
+    Serialize,
+    #[error(
+        "the comma or point could mark decimals or thousands; say which marks decimals with \
+         --decimal-mark point or --decimal-mark comma"
+    )]
+    DecimalMark,
+    #[error(
+        "the day and month could be either way round; pass --date-order dmy or --date-order mdy"
+    )]
+    DateOrder,
+    #[error("the year has two digits, so its century is unknown; write it with four")]
+    ShortYear,
+    #[error("the timestamp has no offset; give its zone with --time-zone, such as --time-zone UTC")]
+    NoTimeZone,
+    #[error(
+        "the clocks change at that time in the --time-zone; write the timestamp with its offset"
+    )]
+    ClockChange,
+    #[error("{0}")]
+    Value(#[from] ValueError),
+    #[error("{0}")]
+    Row(#[from] RowError),
+}
+
+impl Problem {
+    pub(crate) fn on(self, line: u64) -> ReadError {
+        ReadError::from(self).on(Some(line))
+    }
+
+    /// The name may come from the input, so it is cut short.
+    pub(crate) fn in_column(self, name: &str) -> ReadError {
+        let mut error = ReadError::from(self);
+        error.0.column = Some(name.chars().take(80).collect());
+        error
+    }
+
+    /// Whether a setting would let the value be read.
+    pub(crate) fn wants_setting(&self) -> bool {
+        matches!(self, Self::DecimalMark | Self::DateOrder | Self::NoTimeZone)
+    }
+}
+
+impl ReadError {
+    /// The line on which the row starts, counted from 1, if it came from a file.
+    pub fn line(&self) -> Option<u64> {
+        self.0.line
+    }
+
+    /// The same error without any key taken from the input, for logs that must hold no content.
+    #[must_use]
+    pub fn redacted(mut self) -> Self {
+        if let Problem::UnknownField(_) | Problem::Duplicate = self.0.problem {
+            self.0.column = Some("(a key of the input)".into());
+        }
+        self
+    }
+
+    pub(crate) fn on(mut self, line: Option<u64>) -> Self {
+        self.0.line = self.0.line.or(line);
+        self
+    }
+}
+
+impl From<Problem> for ReadError {
+    fn from(problem: Problem) -> Self {
+        Self(Box::new(Located { line: None, column: None, problem }))
+    }
+}
+
+impl From<io::Error> for ReadError {
+    fn from(error: io::Error) -> Self {
+        Problem::Io(error).into()
+    }
+}
+
+impl fmt::Display for ReadError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (self.0.line, &self.0.column) {
+            (Some(line), Some(column)) => write!(f, "line {line}, column {column:?}: ")?,
+            (Some(line), None) => write!(f, "line {line}: ")?,
+            (None, Some(column)) => write!(f, "column {column:?}: ")?,
+            (None, None) => {}
+        }
+        self.0.problem.fmt(f)
+    }
+}
+
+impl std::error::Error for ReadError {}

@@ -1,0 +1,77 @@
+//! Raw rows into typed rows of a schema.
+
+mod json;
+mod table;
+
+use std::fmt;
+use std::sync::Arc;
+
+use blindsieve::{Row, Schema};
+pub(crate) use json::{Leaf, Nesting, members, object_text};
+pub(crate) use table::check_width;
+
+use crate::error::Problem;
+use crate::raw::{Content, Header};
+use crate::{RawRow, ReadError, ReadOptions};
+
+/// Fits raw rows to one schema.
+pub struct Fitter {
+    schema: Schema,
+    options: ReadOptions,
+    paths: json::Paths,
+    /// For the latest table: the schema's column for each field.
+    placement: Option<(Arc<Header>, Arc<[Option<usize>]>)>,
+}
+
+impl Fitter {
+    /// A fitter that reads values as `options` say.
+    pub fn new(schema: Schema, options: &ReadOptions) -> Self {
+        Self { paths: json::Paths::of(&schema), schema, options: options.clone(), placement: None }
+    }
+
+    /// The schema that it fits rows to.
+    pub fn schema(&self) -> &Schema {
+        &self.schema
+    }
+
+    /// Reads each of the row's values as its column's type.
+    pub fn fit(&mut self, raw: &RawRow) -> Result<Row, ReadError> {
+        let values = match &raw.content {
+            Content::Fields(header, fields) => {
+                let placement = self.placement(header)?;
+                table::values(header, &placement, fields, &self.schema, &self.options)
+            }
+            Content::Json => self.paths.values(&raw.source, &self.schema, &self.options),
+            Content::BadEncoding => Err(Problem::Encoding.into()),
+            Content::StrayQuote => Err(Problem::StrayQuote.into()),
+        };
+        let row = values.and_then(|values| Ok(self.schema.row(values).map_err(Problem::Row)?));
+        row.map_err(|error| error.on(raw.line))
+    }
+
+    /// Like [`fit`](Self::fit), and also refuses a row that would seal to more than `limit` bytes.
+    /// It returns the sealed size too.
+    pub fn fit_within(&mut self, raw: &RawRow, limit: usize) -> Result<(Row, usize), ReadError> {
+        let row = self.fit(raw)?;
+        let size = self.schema.sealed_size(&row, limit).map_err(Problem::Row);
+        Ok((row, size.map_err(|problem| ReadError::from(problem).on(raw.line))?))
+    }
+
+    pub(crate) fn placement(
+        &mut self,
+        header: &Arc<Header>,
+    ) -> Result<Arc<[Option<usize>]>, ReadError> {
+        if let Some((_, known)) = self.placement.as_ref().filter(|it| Arc::ptr_eq(&it.0, header)) {
+            return Ok(known.clone());
+        }
+        let placement = table::place(header, &self.schema, self.options.duplicates);
+        let placement = placement.map_err(|error| error.on(Some(header.line)))?.into();
+        Ok(self.placement.insert((header.clone(), placement)).1.clone())
+    }
+}
+
+impl fmt::Debug for Fitter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Fitter").field("stream", self.schema.stream()).finish_non_exhaustive()
+    }
+}

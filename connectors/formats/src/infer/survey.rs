@@ -1,0 +1,144 @@
+//! The columns that a whole file shows.
+
+use std::collections::{BTreeSet, HashMap};
+
+use blindsieve::limits::COLUMNS;
+use serde_json::value::RawValue;
+
+use super::evidence::Evidence;
+use crate::error::Problem;
+use crate::fit::{Leaf, check_width, members, object_text};
+use crate::raw::{Content, Header};
+use crate::{Duplicates, RawRow, ReadError, ReadOptions, spelling};
+
+const NULL_SPELLINGS: [&str; 10] =
+    ["", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "Null", "NaN", "\\N"];
+
+/// One key of the input. A table's columns are the root's children.
+#[derive(Default)]
+pub(super) struct Node {
+    pub(super) evidence: Evidence,
+    pub(super) children: Vec<(String, Node)>,
+    index: HashMap<String, usize>,
+    /// It was an object in some row.
+    pub(super) is_object: bool,
+    /// It was something else than an object or null in some row, or has keys that no path can name.
+    pub(super) is_opaque: bool,
+}
+
+pub(super) struct Survey<'a> {
+    options: &'a ReadOptions,
+    pub(super) root: Node,
+    pub(super) nulls: BTreeSet<&'static str>,
+    pub(super) rows: u64,
+    /// For each of a table's fields, the root's child.
+    placement: Vec<Option<usize>>,
+    nodes: usize,
+}
+
+impl Node {
+    pub(super) fn get(&self, key: &str) -> Option<&Self> {
+        self.index.get(key).map(|&at| &self.children[at].1)
+    }
+
+    fn place(&mut self, key: &str, nodes: &mut usize) -> Result<usize, Problem> {
+        if let Some(&at) = self.index.get(key) {
+            return Ok(at);
+        }
+        // Objects that hold columns, and what a change event wraps them in, take nodes too.
+        *nodes += 1;
+        if *nodes > 4 * COLUMNS {
+            return Err(Problem::TooManyColumns);
+        }
+        self.index.insert(key.to_owned(), self.children.len());
+        self.children.push((key.to_owned(), Self::default()));
+        Ok(self.children.len() - 1)
+    }
+}
+
+impl<'a> Survey<'a> {
+    pub(super) fn new(
+        header: Option<&Header>,
+        options: &'a ReadOptions,
+    ) -> Result<Self, ReadError> {
+        let (mut root, mut nodes, mut placement) = (Node::default(), 0, Vec::new());
+        for (header, at) in header.iter().flat_map(|it| (0..it.names.len()).map(move |at| (it, at)))
+        {
+            let name = header.name(at);
+            let place = root.place(&name, &mut nodes).map_err(|it| it.on(header.line))?;
+            match (placement.iter().position(|it| *it == Some(place)), options.duplicates) {
+                (Some(_), Duplicates::Refuse) => {
+                    return Err(Problem::Duplicate.in_column(&name).on(Some(header.line)));
+                }
+                (Some(_), Duplicates::First) => placement.push(None),
+                (earlier, _) => {
+                    earlier.iter().for_each(|&earlier| placement[earlier] = None);
+                    placement.push(Some(place));
+                }
+            }
+        }
+        Ok(Self { options, root, nulls: [""].into(), rows: 0, placement, nodes })
+    }
+
+    pub(super) fn add(&mut self, raw: &RawRow) -> Result<(), ReadError> {
+        self.rows += 1;
+        let added = match &raw.content {
+            Content::Fields(header, fields) => self.add_fields(header, fields),
+            Content::Json => {
+                let mut root = std::mem::take(&mut self.root);
+                let text = object_text(&raw.source).map_err(ReadError::from);
+                let added = text.and_then(|text| self.add_object(&mut root, text));
+                self.root = root;
+                added
+            }
+            Content::BadEncoding => Err(Problem::Encoding.into()),
+            Content::StrayQuote => Err(Problem::StrayQuote.into()),
+        };
+        added.map_err(|error| error.on(raw.line))
+    }
+
+    fn is_null(&mut self, text: &str) -> bool {
+        let spelling = NULL_SPELLINGS.into_iter().find(|null| *null == text.trim());
+        spelling.inspect(|spelling| _ = self.nulls.insert(spelling)).is_some()
+    }
+
+    fn add_fields(&mut self, header: &Header, fields: &[String]) -> Result<(), ReadError> {
+        check_width(header, fields, self.options)?;
+        for (at, field) in fields.iter().enumerate() {
+            let Some(&Some(place)) = self.placement.get(at) else { continue };
+            let is_null = self.is_null(field);
+            let node = &mut self.root.children[place].1;
+            node.is_opaque |= !field.trim().is_empty();
+            if !is_null {
+                let parse = |kind| spelling::parse(kind, field, header.marks, self.options);
+                node.evidence.add(field, parse);
+            }
+        }
+        Ok(())
+    }
+
+    fn add_object(&mut self, node: &mut Node, json: &str) -> Result<(), ReadError> {
+        for (key, value) in members(json, self.options.duplicates)? {
+            node.is_opaque |= key.is_empty() || key.contains('.');
+            let at = node.place(&key, &mut self.nodes)?;
+            self.add_value(&mut node.children[at].1, &key, value)?;
+        }
+        Ok(())
+    }
+
+    fn add_value(&mut self, node: &mut Node, key: &str, value: &RawValue) -> Result<(), ReadError> {
+        let leaf = Leaf::new(value).map_err(|problem| problem.in_column(key))?;
+        let (json, is_object) = (leaf.json, leaf.json.starts_with('{'));
+        node.is_object |= is_object;
+        node.is_opaque |= !is_object && json != "null";
+        node.evidence.is_json |= json.starts_with(['{', '[']);
+        node.evidence.longest = node.evidence.longest.max(json.len());
+        let text = leaf.string.as_deref().unwrap_or(json);
+        if is_object {
+            self.add_object(node, json)?;
+        } else if json != "null" && !self.is_null(text) {
+            node.evidence.add(text, |kind| leaf.parse(kind, self.options));
+        }
+        Ok(())
+    }
+}

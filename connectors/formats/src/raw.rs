@@ -1,0 +1,74 @@
+//! A row as it came, before any schema is applied.
+
+use std::fmt;
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use crate::ReadError;
+use crate::error::Problem;
+use crate::spelling::Marks;
+
+/// One row of input, not yet fitted to a schema. `Debug` shows only its line.
+#[derive(Clone)]
+pub struct RawRow {
+    pub(crate) line: Option<u64>,
+    pub(crate) source: Vec<u8>,
+    pub(crate) content: Content,
+}
+
+#[derive(Clone)]
+pub(crate) enum Content {
+    Fields(Arc<Header>, Vec<String>),
+    /// The source is the JSON.
+    Json,
+    /// The reader found its end but could not read it. It fails when fitted, like any bad row.
+    BadEncoding,
+    StrayQuote,
+}
+
+/// What the rows of one table have in common.
+pub(crate) struct Header {
+    pub(crate) line: u64,
+    pub(crate) source: Vec<u8>,
+    pub(crate) names: Vec<String>,
+    pub(crate) marks: Marks,
+}
+
+impl Header {
+    /// A column without a heading goes by its number.
+    pub(crate) fn name(&self, at: usize) -> String {
+        match self.names.get(at).map_or("", String::as_str) {
+            "" => format!("column_{}", at + 1),
+            name => name.to_owned(),
+        }
+    }
+}
+
+impl RawRow {
+    /// A row from one JSON object. It is checked when it is fitted.
+    pub fn from_json(json: Vec<u8>) -> Self {
+        Self { line: None, source: json, content: Content::Json }
+    }
+
+    /// A row from a struct or a map. As in JSON, a float that is not finite becomes null.
+    pub fn from_serialize(row: &(impl Serialize + ?Sized)) -> Result<Self, ReadError> {
+        Ok(Self::from_json(serde_json::to_vec(row).map_err(|_| Problem::Serialize)?))
+    }
+
+    /// The line on which it starts, counted from 1, if it came from a file.
+    pub fn line(&self) -> Option<u64> {
+        self.line
+    }
+
+    /// Its text, without the line's end. It is UTF-8 unless the input's encoding is broken there.
+    pub fn source(&self) -> &[u8] {
+        &self.source
+    }
+}
+
+impl fmt::Debug for RawRow {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("RawRow").field("line", &self.line).finish_non_exhaustive()
+    }
+}

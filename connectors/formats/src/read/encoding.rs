@@ -1,0 +1,128 @@
+//! Any encoding in, UTF-8 out.
+
+use std::borrow::Cow;
+use std::io::{self, BufRead, BufReader, Cursor, Read};
+
+use encoding_rs::{Decoder, DecoderResult, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::error::Problem;
+use crate::{Encoding, ReadError};
+
+pub(super) type Input<'a> = Box<dyn BufRead + Send + 'a>;
+
+const BUFFER_BYTES: usize = 64 << 10;
+
+/// Files that people pass by mistake, by their first bytes.
+const NOT_TEXT: [(&[u8], &str); 9] = [
+    (b"PK\x03\x04", "a zip file or a spreadsheet (save it as CSV)"),
+    (b"\xd0\xcf\x11\xe0", "a spreadsheet (save it as CSV)"),
+    (b"\x1f\x8b", "compressed (pipe it through zcat)"),
+    (b"\x28\xb5\x2f\xfd", "compressed (pipe it through zstdcat)"),
+    (b"PAR1", "a Parquet file"),
+    (b"%PDF", "a PDF file"),
+    (b"\x89BSV", "one of blindsieve's own files"),
+    (b"\xff\xfe\0\0", "UTF-32 (save it as UTF-8)"),
+    (b"\0\0\xfe\xff", "UTF-32 (save it as UTF-8)"),
+];
+
+/// Transcodes input whose encoding is marked or stated. Other input is left to [`Guess`].
+pub(super) fn open<'a>(
+    input: impl Read + Send + 'a,
+    stated: Option<Encoding>,
+) -> Result<(Input<'a>, Guess), ReadError> {
+    let mut input = BufReader::with_capacity(BUFFER_BYTES, input);
+    let mut start = Vec::new();
+    input.by_ref().take(4).read_to_end(&mut start)?;
+    start.extend_from_slice(input.buffer());
+    input.consume(input.buffer().len());
+    if let Some((_, what)) = NOT_TEXT.iter().find(|(magic, _)| start.starts_with(magic)) {
+        return Err(Problem::NotText(what).into());
+    }
+    let marked = encoding_rs::Encoding::for_bom(&start);
+    let unmarked = match start[..] {
+        [1..=255, 0, ..] => Some(UTF_16LE),
+        [0, 1..=255, ..] => Some(UTF_16BE),
+        _ => None,
+    };
+    let encoding = marked.map(|(it, _)| it).or(stated.map(|it| it.0)).or(unmarked);
+    start.drain(..marked.map_or(0, |(_, length)| length));
+    let input = Cursor::new(start).chain(input);
+    Ok(match encoding {
+        None => (Box::new(input), Guess::Open),
+        Some(encoding) if encoding == UTF_8 => (Box::new(input), Guess::Utf8),
+        Some(encoding) => {
+            let decoder = Some(encoding.new_decoder_without_bom_handling());
+            (Box::new(Transcoder { input, decoder, output: Cursor::default() }), Guess::Utf8)
+        }
+    })
+}
+
+/// Unmarked text is UTF-8 or Windows-1252. Its first character outside ASCII decides.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Guess {
+    Open,
+    Utf8,
+    Windows1252,
+}
+
+impl Guess {
+    /// `None` if the bytes contradict what came before, or fit neither encoding.
+    pub(super) fn decode<'a>(&mut self, bytes: &'a [u8]) -> Option<Cow<'a, str>> {
+        let (text, seen) = match str::from_utf8(bytes) {
+            Ok(ascii) if ascii.is_ascii() => return Some(ascii.into()),
+            Ok(text) => (text.into(), Self::Utf8),
+            Err(_) => {
+                let text = WINDOWS_1252.decode_without_bom_handling(bytes).0;
+                let is_part_utf8 = bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii());
+                let is_unassigned = text.contains(|c| ('\u{80}'..='\u{9f}').contains(&c));
+                (Some(text).filter(|_| !is_part_utf8 && !is_unassigned)?, Self::Windows1252)
+            }
+        };
+        if *self == Self::Open {
+            *self = seen;
+        }
+        (*self == seen).then_some(text)
+    }
+}
+
+struct Transcoder<R> {
+    input: R,
+    /// `None` once the input has ended.
+    decoder: Option<Decoder>,
+    output: Cursor<Vec<u8>>,
+}
+
+impl<R: BufRead> BufRead for Transcoder<R> {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        while self.output.fill_buf()?.is_empty()
+            && let Some(decoder) = &mut self.decoder
+        {
+            let bytes = self.input.fill_buf()?;
+            let is_last = bytes.is_empty();
+            let mut text = std::mem::take(&mut self.output).into_inner();
+            text.resize(BUFFER_BYTES, 0);
+            let (result, read, written) =
+                decoder.decode_to_utf8_without_replacement(bytes, &mut text, is_last);
+            text.truncate(written);
+            if let DecoderResult::Malformed(..) = result {
+                // Never valid in UTF-8, so the row that holds it is refused by its line.
+                text.push(0xff);
+            }
+            self.input.consume(read);
+            self.output = Cursor::new(text);
+            self.decoder.take_if(|_| is_last);
+        }
+        self.output.fill_buf()
+    }
+
+    fn consume(&mut self, amount: usize) {
+        self.output.consume(amount);
+    }
+}
+
+impl<R: BufRead> Read for Transcoder<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.fill_buf()?;
+        self.output.read(buffer)
+    }
+}

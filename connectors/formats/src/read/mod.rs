@@ -1,0 +1,148 @@
+//! Cutting a byte stream into rows, in bounded memory.
+
+mod encoding;
+mod header;
+mod json;
+mod lines;
+mod records;
+mod table;
+
+use std::fmt;
+use std::io::Read;
+
+use blindsieve::Schema;
+use encoding::Guess;
+use json::{Objects, State};
+use lines::{Lookahead, is_line_end};
+use table::Table;
+
+use crate::raw::Header;
+use crate::spelling::Marks;
+use crate::{DecimalMark, Fitter, InputFormat, RawRow, ReadError, ReadOptions};
+
+/// The rows of CSV, TSV, JSON Lines or a JSON array.
+///
+/// It yields an error only where it cannot find the next row, and ends there. Any other bad row
+/// is yielded, and fails when it is fitted.
+pub struct RowReader<'a> {
+    source: Source<'a>,
+    guess: Guess,
+    guessed_comma: bool,
+    has_failed: bool,
+}
+
+enum Source<'a> {
+    Table(Box<Table<'a>>),
+    Json(Objects<'a>),
+}
+
+impl<'a> RowReader<'a> {
+    /// Works out the encoding and format, and checks a table's header against the schema.
+    pub fn new(
+        input: impl Read + Send + 'a,
+        schema: &Schema,
+        options: &ReadOptions,
+    ) -> Result<Self, ReadError> {
+        let reader = Self::open(input, Some(schema), options)?;
+        if let Source::Table(table) = &reader.source {
+            Fitter::new(schema.clone(), options).placement(&table.header)?;
+        }
+        Ok(reader)
+    }
+
+    pub(crate) fn open(
+        input: impl Read + Send + 'a,
+        schema: Option<&Schema>,
+        options: &ReadOptions,
+    ) -> Result<Self, ReadError> {
+        let (input, mut guess) = encoding::open(input, options.encoding)?;
+        let mut input = Lookahead::new(input, options.max_row_bytes);
+        let source = match json_state(&mut input, options.format)? {
+            Some(state) => Source::Json(Objects::new(input.rewind(), state, options.max_row_bytes)),
+            None => Source::Table(Box::new(Table::open(input, &mut guess, schema, options)?)),
+        };
+        let mut reader = Self { source, guess, guessed_comma: false, has_failed: false };
+        reader.guessed_comma = options.decimal_mark.is_none()
+            && reader.header().is_some_and(|it| it.marks == Marks::Known(DecimalMark::Comma));
+        Ok(reader)
+    }
+
+    /// The text of a table's header, to put above rows that are set aside.
+    pub fn header_source(&self) -> Option<&[u8]> {
+        self.header().map(|header| &header.source[..])
+    }
+
+    /// What it has concluded or passed over so far, in sentences for the user.
+    pub fn notices(&self) -> Vec<String> {
+        let mut notices = Vec::new();
+        if self.guess == Guess::Windows1252 {
+            notices.push("not UTF-8, so read as Windows-1252; --encoding names another".into());
+        }
+        if self.guessed_comma {
+            notices.push("read with decimal commas, which its first rows use".into());
+        }
+        if let Source::Table(table) = &self.source {
+            let skipped = [
+                ("lines above the header", table.lines_above as u64),
+                ("rows with only empty fields", table.blank_rows),
+                ("repeats of the header", table.repeated_headers),
+            ];
+            let skipped = skipped.into_iter().filter(|(_, count)| *count > 0);
+            notices.extend(skipped.map(|(what, count)| format!("skipped {what}: {count}")));
+        }
+        notices
+    }
+
+    pub(crate) fn header(&self) -> Option<&Header> {
+        match &self.source {
+            Source::Table(table) => Some(&table.header),
+            Source::Json(_) => None,
+        }
+    }
+}
+
+/// How the input starts as JSON, or `None` for a table. Empty input is JSON with no rows.
+fn json_state(
+    input: &mut Lookahead<'_>,
+    format: Option<InputFormat>,
+) -> Result<Option<State>, ReadError> {
+    let has_text = |byte: &u8| !byte.is_ascii_whitespace();
+    let Some(first) = input.look_for(has_text)? else { return Ok(Some(State::Lines)) };
+    Ok(match (format, first) {
+        (Some(InputFormat::JsonLines), _) => Some(State::Lines),
+        (Some(InputFormat::Json), _) => Some(State::Outside),
+        // A heading such as `[id]` also starts with a bracket.
+        (None, b'[') if matches!(input.look_for(has_text)?, Some(b'{' | b']' | b'[') | None) => {
+            Some(State::Outside)
+        }
+        (None, b'{') => {
+            input.look_for(is_line_end)?;
+            let goes_on = matches!(input.seen.trim_ascii_end().last(), Some(b'{' | b'[' | b','));
+            Some(if goes_on { State::Outside } else { State::Lines })
+        }
+        _ => {
+            input.look_for(is_line_end)?;
+            None
+        }
+    })
+}
+
+impl Iterator for RowReader<'_> {
+    type Item = Result<RawRow, ReadError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let row = match &mut self.source {
+            _ if self.has_failed => return None,
+            Source::Table(table) => table.read(&mut self.guess),
+            Source::Json(objects) => objects.read(&mut self.guess),
+        };
+        self.has_failed = row.is_err();
+        row.transpose()
+    }
+}
+
+impl fmt::Debug for RowReader<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("RowReader").finish_non_exhaustive()
+    }
+}

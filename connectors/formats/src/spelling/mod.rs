@@ -1,0 +1,31 @@
+//! The ways people write numbers and dates, rewritten to the one that `Value::parse` reads.
+
+mod number;
+mod time;
+
+use blindsieve::{ColumnType, Value};
+pub(crate) use number::Marks;
+
+use crate::ReadOptions;
+use crate::error::Problem;
+
+pub(crate) fn parse(
+    kind: ColumnType,
+    text: &str,
+    marks: Marks,
+    options: &ReadOptions,
+) -> Result<Value, Problem> {
+    let is_number = matches!(kind, ColumnType::Integer | ColumnType::Decimal);
+    let strict = Value::parse(kind, text);
+    // `1.234` is a valid number as it stands, and yet may mean another.
+    if strict.is_ok() && !(is_number && text.contains('.')) {
+        return Ok(strict?);
+    }
+    let rewritten = match kind {
+        _ if is_number => number::rewrite(text.trim(), kind, marks)?,
+        ColumnType::Date => time::rewrite_date(text, options)?,
+        ColumnType::Timestamp => time::rewrite_timestamp(text, options)?,
+        _ => return Ok(strict?),
+    };
+    Ok(Value::parse(kind, &rewritten.ok_or(blindsieve::ValueError::Expected(kind))?)?)
+}
