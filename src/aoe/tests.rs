@@ -29,9 +29,9 @@ fn tokens_work_exactly_where_orthogonal<E: Engine>() {
         for (s, matches) in [(orthogonal_to(&common, rng), true), (random_vector(u, rng), false)] {
             assert_eq!(master.p_key_gen(&s, rng).unwrap().p_dec(&ciphertext), Ok(matches));
         }
-        for k in 0..n {
+        for (k, own) in own.iter().enumerate() {
             // Only the whole vector is orthogonal, not either part.
-            let s = orthogonal_to(&[common.clone(), own[k].clone()].concat(), rng);
+            let s = orthogonal_to(&[common.clone(), own.clone()].concat(), rng);
             for target in 0..n {
                 let token = master.m_key_gen(&s[..u], &s[u..], target, rng).unwrap();
                 let opened = token.m_dec(&ciphertext).unwrap();

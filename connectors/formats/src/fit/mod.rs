@@ -14,13 +14,16 @@ use crate::error::Problem;
 use crate::raw::{Content, Header};
 use crate::{RawRow, ReadError, ReadOptions};
 
+/// The schema's column for each field of a table.
+type Placement = Arc<[Option<usize>]>;
+
 /// Fits raw rows to one schema.
 pub struct Fitter {
     schema: Schema,
     options: ReadOptions,
     paths: json::Paths,
-    /// For the latest table: the schema's column for each field.
-    placement: Option<(Arc<Header>, Arc<[Option<usize>]>)>,
+    /// For the latest table.
+    placement: Option<(Arc<Header>, Placement)>,
 }
 
 impl Fitter {
@@ -57,10 +60,7 @@ impl Fitter {
         Ok((row, size.map_err(|problem| ReadError::from(problem).on(raw.line))?))
     }
 
-    pub(crate) fn placement(
-        &mut self,
-        header: &Arc<Header>,
-    ) -> Result<Arc<[Option<usize>]>, ReadError> {
+    pub(crate) fn placement(&mut self, header: &Arc<Header>) -> Result<Placement, ReadError> {
         if let Some((_, known)) = self.placement.as_ref().filter(|it| Arc::ptr_eq(&it.0, header)) {
             return Ok(known.clone());
         }

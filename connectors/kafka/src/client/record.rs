@@ -1,0 +1,117 @@
+//! Records on their way in and out.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use blindsieve::GrantId;
+use rdkafka::Message;
+use rdkafka::message::{BorrowedHeaders, BorrowedMessage, Headers};
+
+use crate::Position;
+use crate::names::{self, Topic};
+
+pub(crate) struct Input {
+    pub(crate) position: Position,
+    pub(crate) body: Body,
+    pub(crate) grant: Option<GrantId>,
+    /// The partition and offset that a selector forwarded it from.
+    pub(crate) source: Option<(i32, i64)>,
+}
+
+pub(crate) enum Body {
+    Payload(Arc<[u8]>),
+    Tombstone,
+    /// No record: an offset that a transaction's marker took, to be committed past.
+    Gap,
+}
+
+impl Input {
+    pub(super) fn new(topic: &Topic, message: &BorrowedMessage<'_>) -> Self {
+        let (partition, offset) = (message.partition(), message.offset());
+        // Producers are not trusted, so only a selector's headers are read.
+        let headers = message.headers().filter(|_| names::is_subscriber_topic(topic));
+        let number = |key| number_in(headers?, key);
+        let source_partition = number(names::SOURCE_PARTITION).and_then(|it| it.try_into().ok());
+        Self {
+            position: Position { topic: topic.clone(), partition, offset },
+            body: message.payload().map_or(Body::Tombstone, |bytes| Body::Payload(bytes.into())),
+            grant: number(names::GRANT).map(GrantId),
+            source: source_partition.zip(number(names::SOURCE_OFFSET).map(u64::cast_signed)),
+        }
+    }
+
+    pub(super) fn gap(position: Position) -> Self {
+        Self { position, body: Body::Gap, grant: None, source: None }
+    }
+
+    pub(crate) fn payload(&self) -> Option<&Arc<[u8]>> {
+        match &self.body {
+            Body::Payload(payload) => Some(payload),
+            _ => None,
+        }
+    }
+
+    /// What it counts for against a bound on memory.
+    pub(crate) fn weight(&self) -> usize {
+        self.as_ref().len() + 256
+    }
+}
+
+fn number_in(headers: &BorrowedHeaders, key: &str) -> Option<u64> {
+    // rdkafka panics on a header whose key is not UTF-8, and has no call that does not.
+    let readable = |at| catch_unwind(AssertUnwindSafe(|| headers.try_get(at))).ok()?;
+    let header = (0..headers.count()).filter_map(readable).find(|header| header.key == key)?;
+    str::from_utf8(header.value?).ok()?.parse().ok()
+}
+
+impl AsRef<[u8]> for Input {
+    fn as_ref(&self) -> &[u8] {
+        self.payload().map_or(&[], |payload| payload)
+    }
+}
+
+pub(crate) struct Output {
+    pub(crate) topic: Topic,
+    /// Records with one lane go to one partition. Those with none go to any.
+    pub(crate) lane: Option<u64>,
+    pub(crate) key: Option<String>,
+    pub(crate) payload: Option<Arc<[u8]>>,
+    pub(crate) headers: Vec<(&'static str, String)>,
+}
+
+impl Output {
+    pub(crate) fn new(topic: Topic, payload: Option<Arc<[u8]>>) -> Self {
+        Self { topic, lane: None, key: None, payload, headers: Vec::new() }
+    }
+
+    /// Keeps the order of the source's partition.
+    pub(crate) fn in_lane_of(self, source: &Position) -> Self {
+        Self { lane: Some(source.partition.unsigned_abs().into()), ..self }
+    }
+
+    pub(crate) fn naming(self, source: &Position) -> Self {
+        let named = self.header(names::SOURCE_PARTITION, source.partition);
+        named.header(names::SOURCE_OFFSET, source.offset)
+    }
+
+    pub(crate) fn header(mut self, key: &'static str, value: impl ToString) -> Self {
+        self.headers.push((key, value.to_string()));
+        self
+    }
+
+    /// Says where a record was and why it went no further.
+    pub(crate) fn dead_letter(
+        dead: Topic,
+        source: &Position,
+        reason: &str,
+        detail: impl ToString,
+    ) -> Self {
+        let letter = Self::new(dead, None).in_lane_of(source).naming(source);
+        let letter = letter.header(names::SOURCE_TOPIC, &source.topic);
+        letter.header(names::REASON, reason).header(names::DETAIL, detail)
+    }
+
+    pub(crate) fn size(&self) -> usize {
+        self.payload.as_ref().map_or(0, |payload| payload.len())
+    }
+}

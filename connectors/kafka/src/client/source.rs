@@ -1,0 +1,268 @@
+//! A member of a consumer group, and the records that it has taken but not yet finished.
+
+use std::collections::{BTreeSet, VecDeque};
+use std::time::{Duration, Instant};
+
+use rdkafka::consumer::{BaseConsumer, CommitMode, Consumer, ConsumerGroupMetadata};
+use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
+use rdkafka::{Offset, TopicPartitionList};
+
+use super::{Cluster, Events, Extent, Input, Offsets, PATIENCE};
+use crate::metrics::Meter;
+use crate::names::Topic;
+use crate::worker::{self, Closing, Nag, Stop};
+use crate::{Error, Position};
+
+const PENDING_BYTES: usize = 8 << 20;
+
+pub(crate) struct Source {
+    consumer: Closing<BaseConsumer<Events>>,
+    pub(crate) topic: Topic,
+    subject: String,
+    instance: Option<String>,
+    meter: Meter,
+    /// Counts rebalances. Each discards what is pending, since its next owner reads it again.
+    pub(crate) epoch: u64,
+    owned: Option<Vec<i32>>,
+    pending: VecDeque<Input>,
+    pending_bytes: usize,
+    /// For each partition, the offset after the last that was taken, and the first not finished.
+    taken: Offsets,
+    finished: Offsets,
+    paused: Option<TopicPartitionList>,
+    end: Option<End>,
+    nag: Nag,
+}
+
+/// Where to stop, and which of the owned partitions have been read that far.
+struct End {
+    extent: Extent,
+    reached: BTreeSet<i32>,
+}
+
+impl Source {
+    /// With an instance name, a restart takes over at once, and a duplicate is fenced.
+    pub(crate) fn join(
+        cluster: &Cluster,
+        topic: Topic,
+        (group, instance): (&str, Option<String>),
+        until_end: bool,
+        meter: Meter,
+        stop: &Stop,
+    ) -> Result<Self, Error> {
+        let mut config = cluster.config.consumer(group);
+        config.set("statistics.interval.ms", "1000");
+        instance.iter().for_each(|name| _ = config.set("group.instance.id", name));
+        let consumer = Closing::new(super::create::<BaseConsumer<_>>(&config)?);
+        let end = worker::persist(PATIENCE, stop, || {
+            let partitions = cluster.partitions(&topic)?;
+            let extent = until_end.then(|| cluster.extent(&topic, partitions)).transpose()?;
+            extent
+                .iter()
+                .try_for_each(|it| super::settle(&consumer, &topic, it, stop).map(drop))?;
+            Ok(extent.map(|extent| End { extent, reached: BTreeSet::new() }))
+        })?;
+        let subject = format!("topic {topic} or group {group}");
+        consumer.subscribe(&[&topic]).map_err(|error| Error::kafka(&error, &subject))?;
+        Ok(Self {
+            consumer,
+            topic,
+            subject,
+            instance,
+            meter,
+            epoch: 0,
+            owned: None,
+            pending: VecDeque::new(),
+            pending_bytes: 0,
+            taken: Offsets::new(),
+            finished: Offsets::new(),
+            paused: None,
+            end,
+            nag: Nag::default(),
+        })
+    }
+
+    /// Takes what has arrived, waiting briefly if nothing is pending. It always polls, so that a
+    /// busy or waiting member stays in its group.
+    pub(crate) fn fill(&mut self, cluster: &Cluster) -> Result<(), Error> {
+        self.hold_back()?;
+        let consumer = self.consumer.shared();
+        let mut wait = Duration::from_millis(if self.pending.is_empty() { 50 } else { 0 });
+        loop {
+            let polled = consumer.poll(std::mem::take(&mut wait));
+            self.follow_events();
+            match polled {
+                Some(Ok(message)) => self.take(Input::new(&self.topic, &message)),
+                Some(Err(KafkaError::PartitionEOF(partition))) => self.take_end_of(partition),
+                Some(Err(error)) => return self.judge(&error, cluster),
+                None => return Ok(()),
+            }
+            if self.pending_bytes >= PENDING_BYTES {
+                return Ok(());
+            }
+        }
+    }
+
+    pub(crate) fn pending(&mut self) -> &[Input] {
+        self.pending.make_contiguous()
+    }
+
+    /// The offsets to commit for the first `count` pending records.
+    pub(crate) fn offsets_after(&self, count: usize) -> Offsets {
+        let positions = self.pending.iter().take(count).map(|input| &input.position);
+        positions.fold(Offsets::new(), |mut offsets, position| {
+            offsets.insert(position.partition, position.offset + 1);
+            offsets
+        })
+    }
+
+    /// Lets go of the pending records below these offsets.
+    pub(crate) fn finish(&mut self, offsets: &Offsets) {
+        let is_left =
+            |it: &Position| offsets.get(&it.partition).is_none_or(|next| it.offset >= *next);
+        self.pending.retain(|input| is_left(&input.position));
+        self.pending_bytes = self.pending.iter().map(Input::weight).sum();
+        self.finished.extend(offsets);
+    }
+
+    /// After a transaction whose outcome is unknown, lets go of whatever it did commit.
+    pub(crate) fn finish_committed(&mut self) -> Result<(), Error> {
+        let offsets = super::committed(&self.consumer, &self.topic, self.taken.keys().copied())?;
+        self.finish(&offsets);
+        Ok(())
+    }
+
+    /// Proof of membership for a transaction. The broker checks it against the group's
+    /// generation, which cannot move on until the next poll unless the assignment is lost.
+    pub(crate) fn membership(&self) -> Result<ConsumerGroupMetadata, Error> {
+        let metadata = self.consumer.group_metadata().filter(|_| !self.consumer.assignment_lost());
+        metadata.ok_or_else(|| Error::Unavailable("this member has lost its partitions".into()))
+    }
+
+    pub(crate) fn commit(&self, offsets: &Offsets) -> Result<(), Error> {
+        let list = super::offset_list(&self.topic, offsets)?;
+        self.consumer.commit(&list, CommitMode::Sync).map_err(|it| Error::kafka(&it, &self.subject))
+    }
+
+    /// Whether this member or another has done all that the topic held at the start.
+    pub(crate) fn has_ended(&self) -> Result<bool, Error> {
+        let (Some(end), Some(owned)) = (&self.end, &self.owned) else { return Ok(false) };
+        let mut rest = end.extent.clone();
+        rest.retain(|partition, held| !held.is_empty() && !end.reached.contains(partition));
+        if !self.pending.is_empty() || owned.iter().any(|partition| rest.contains_key(partition)) {
+            return Ok(false);
+        }
+        Ok(super::has_passed(
+            &super::committed(&self.consumer, &self.topic, rest.keys().copied())?,
+            &rest,
+        ))
+    }
+
+    fn take(&mut self, input: Input) {
+        let Position { partition, offset, .. } = input.position;
+        if offset >= self.end_of(partition) {
+            return self.take_gap(partition, offset + 1);
+        }
+        self.finished.entry(partition).or_insert(offset);
+        self.taken.insert(partition, offset + 1);
+        self.pending_bytes += input.weight();
+        self.pending.push_back(input);
+    }
+
+    fn take_end_of(&mut self, partition: i32) {
+        let positions = self.consumer.position().unwrap_or_default();
+        let next = match positions.find_partition(&self.topic, partition).map(|it| it.offset()) {
+            Some(Offset::Offset(next)) => next,
+            _ => 0,
+        };
+        self.take_gap(partition, next);
+    }
+
+    /// Nothing is left below `next`. Committing past markers lets lag reach zero, and lets others
+    /// tell that the group has passed a topic's end.
+    fn take_gap(&mut self, partition: i32, next: i64) {
+        self.end.iter_mut().for_each(|end| _ = end.reached.insert(partition));
+        let (taken, end) = (self.taken.get(&partition).copied(), self.end_of(partition));
+        // With nothing taken below the end, the group may have committed past it already.
+        let is_ahead = taken.map_or((1..=end).contains(&next), |taken| next.min(end) > taken);
+        let next = next.min(end);
+        if is_ahead {
+            self.take(Input::gap(Position {
+                topic: self.topic.clone(),
+                partition,
+                offset: next - 1,
+            }));
+        }
+    }
+
+    fn end_of(&self, partition: i32) -> i64 {
+        let end = |end: &End| end.extent.get(&partition).map_or(0, |held| held.end);
+        self.end.as_ref().map_or(i64::MAX, end)
+    }
+
+    /// Each round polls at least once, so a member that makes no progress must pause.
+    fn hold_back(&mut self) -> Result<(), Error> {
+        let failed = |error: KafkaError| Error::Kafka(error.to_string());
+        if let Some(paused) = self.paused.take_if(|_| self.pending_bytes < PENDING_BYTES) {
+            self.consumer.resume(&paused).map_err(failed)?;
+        } else if self.paused.is_none() && self.pending_bytes > 2 * PENDING_BYTES {
+            let owned = self.consumer.assignment().map_err(failed)?;
+            self.consumer.pause(self.paused.insert(owned)).map_err(failed)?;
+        }
+        Ok(())
+    }
+
+    fn follow_events(&mut self) {
+        let mut seen = self.consumer.context().seen();
+        self.meter.offset_resets(std::mem::take(&mut seen.offset_resets));
+        if let Some(owned) = seen.rebalance.take() {
+            self.owned.iter().flatten().for_each(|&it| self.meter.lag(&self.topic, it, None));
+            self.meter.ready(owned.is_some());
+            (self.owned, self.epoch, self.pending_bytes) = (owned, self.epoch + 1, 0);
+            self.pending.clear();
+            self.taken.clear();
+            self.finished.clear();
+            self.end.iter_mut().for_each(|end| end.reached.clear());
+        }
+        for (partition, end) in seen.ends.drain(..) {
+            if self.owned.iter().flatten().any(|owned| *owned == partition) {
+                let lag = self.finished.get(&partition).map_or(0, |next| (end - next).max(0));
+                self.meter.lag(&self.topic, partition, Some(lag));
+            }
+        }
+    }
+
+    fn judge(&mut self, error: &KafkaError, cluster: &Cluster) -> Result<(), Error> {
+        if let Some((code, why)) = self.consumer.client().fatal_error() {
+            return Err(match (code, &self.instance) {
+                (Code::FencedInstanceId, Some(name)) => Error::DuplicateInstance(name.clone()),
+                _ => Error::Kafka(why),
+            });
+        }
+        // Offsets mean nothing in a topic that is made again, so a deleted one ends the role.
+        let checked = match error.rdkafka_error_code() {
+            Some(Code::UnknownTopicOrPartition | Code::UnknownPartition | Code::UnknownTopic) => {
+                cluster.partitions(&self.topic).map(drop)
+            }
+            _ => Err(Error::kafka(error, &self.subject)),
+        };
+        match checked {
+            Err(passing @ Error::Unavailable(_)) => self.nag.warn(passing),
+            other => other?,
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Source {
+    fn drop(&mut self) {
+        self.owned.iter().flatten().for_each(|&it| self.meter.lag(&self.topic, it, None));
+        // A named member that merely closes keeps its partitions until its session times out.
+        self.consumer.unsubscribe();
+        let start = Instant::now();
+        while self.owned.is_some() && start.elapsed() < Duration::from_millis(500) {
+            drop(self.consumer.poll(Duration::from_millis(10)));
+            self.follow_events();
+        }
+    }
+}

@@ -1,0 +1,140 @@
+//! Opening a subscriber's records with its newest token.
+
+use std::time::{Duration, Instant};
+
+use blindsieve::{Budget, Forwarded, MToken, Opened, Opener, RecordError, Row};
+
+use super::TokenSource;
+use crate::client::Input;
+use crate::metrics::Meter;
+use crate::stage::Pace;
+use crate::worker::Nag;
+use crate::{Error, Options, Totals};
+
+const RELOAD_EVERY: Duration = Duration::from_millis(500);
+
+pub(super) struct Opening {
+    opener: Opener,
+    newer: Box<dyn FnMut() -> Option<MToken> + Send>,
+    last_asked: Instant,
+    budget: Budget,
+    skip_bad: bool,
+    /// Of the latest batch.
+    totals: Totals,
+    meter: Meter,
+    waiting: Nag,
+    skipping: Nag,
+}
+
+impl Opening {
+    pub(super) fn new(
+        source: TokenSource,
+        options: &Options,
+        meter: &Meter,
+    ) -> Result<Self, Error> {
+        meter.generation(latest_generation(&source.token));
+        meter.waiting_for_token(false);
+        Ok(Self {
+            opener: Opener::new(source.token, options.budget).map_err(Error::Format)?,
+            newer: source.newer,
+            last_asked: Instant::now(),
+            budget: options.budget,
+            skip_bad: options.skip_bad,
+            totals: Totals::default(),
+            meter: meter.clone(),
+            waiting: Nag::default(),
+            skipping: Nag::default(),
+        })
+    }
+
+    pub(super) fn reload(&mut self) -> Result<(), Error> {
+        if self.last_asked.elapsed() < RELOAD_EVERY {
+            return Ok(());
+        }
+        self.last_asked = Instant::now();
+        let old = self.opener.token();
+        let Some(new) = (self.newer)().filter(|new| new.as_bytes() != old.as_bytes()) else {
+            return Ok(());
+        };
+        if (new.stream(), new.subscriber()) != (old.stream(), old.subscriber())
+            || new.serial() < old.serial()
+        {
+            tracing::warn!(
+                "the new M-token is older or someone else's; keeping the one read before"
+            );
+            return Ok(());
+        }
+        let generation = latest_generation(&new);
+        self.opener = Opener::new(new, self.budget).map_err(Error::Format)?;
+        self.meter.generation(generation);
+        self.waiting = Nag::default();
+        tracing::info!("loaded an M-token that reaches generation {generation}");
+        Ok(())
+    }
+
+    /// The row, if any, of each record up to the end of a batch, or up to one that must wait or
+    /// cannot be opened. That one is an error only when it is the first.
+    pub(super) fn open(&mut self, pending: &[Input]) -> Result<Vec<Option<Row>>, Error> {
+        let (start, pace) = (Instant::now(), Pace::new(self.opener.worst_case_pairings()));
+        let mut rows = Vec::new();
+        self.totals = Totals::default();
+        'batch: while let Some(inputs) = pace.next(pending, rows.len(), 0) {
+            let forwarded = |input: &Input| Forwarded::new(input.as_ref().to_vec(), input.grant);
+            let opened = self.opener.decrypt(&inputs.iter().map(forwarded).collect::<Vec<_>>());
+            for (input, opened) in inputs.iter().zip(opened) {
+                rows.push(match opened {
+                    _ if input.payload().is_none() => None,
+                    Ok(Opened::Row(row)) => Some(row),
+                    Ok(Opened::Cover) => {
+                        self.totals.cover += 1;
+                        None
+                    }
+                    Err(error) if self.newer_token_may_open(&error) => {
+                        let at = &input.position;
+                        self.waiting
+                            .warn(format_args!("{at}: {error}; waiting for a newer M-token"));
+                        break 'batch;
+                    }
+                    Err(error) if self.skip_bad => {
+                        self.skipping.warn(format_args!("{}: {error}; skipped", input.position));
+                        self.totals.rejected += 1;
+                        None
+                    }
+                    Err(error) if rows.is_empty() => {
+                        return Err(Error::Unopenable(input.position.clone(), error));
+                    }
+                    Err(_) => break 'batch,
+                });
+            }
+        }
+        self.meter.waiting_for_token(rows.is_empty());
+        self.meter.work(self.opener.take_counts());
+        self.totals.written = rows.iter().flatten().count() as u64;
+        if !rows.is_empty() {
+            self.meter.decrypted(start.elapsed());
+        }
+        Ok(rows)
+    }
+
+    /// Counts the latest batch, now that it has gone on.
+    pub(super) fn count(&self) -> Totals {
+        self.meter.skipped("cover", self.totals.cover);
+        self.meter.skipped("unopenable", self.totals.rejected);
+        self.totals
+    }
+
+    fn newer_token_may_open(&self, error: &RecordError) -> bool {
+        let token = self.opener.token();
+        match error {
+            RecordError::UnknownKey(key) => {
+                token.grants().all(|(it, _)| it.generation() != key.generation())
+            }
+            RecordError::UnknownGrant(grant) => grant.0 > token.serial(),
+            _ => false,
+        }
+    }
+}
+
+fn latest_generation(token: &MToken) -> u32 {
+    token.grants().map(|(key, _)| key.generation()).max().unwrap_or(0)
+}

@@ -1,0 +1,137 @@
+//! What the entries seen so far add up to. Their order does not matter, and it never goes back.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use blindsieve::{Entry, KeyId, PToken, PublicKey, StreamId, SubscriberName, Summary};
+
+pub(crate) struct State {
+    stream: StreamId,
+    /// Counts the entries that changed something.
+    pub(crate) version: u64,
+    pub(crate) keys: BTreeSet<KeyId>,
+    pub(crate) latest_key: Option<PublicKey>,
+    /// Each subscriber's latest serial, with its token unless that is a revocation.
+    subscribers: BTreeMap<SubscriberName, (u64, Option<PToken>)>,
+    pub(crate) summary: Option<Summary>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+pub(crate) enum Ignored {
+    #[error("unsigned, forged or damaged")]
+    Invalid,
+    #[error("another owner's")]
+    OtherOwner,
+    #[error("no newer than one seen before")]
+    Stale,
+}
+
+impl Ignored {
+    pub(super) const ALL: [Self; 3] = [Self::Invalid, Self::OtherOwner, Self::Stale];
+
+    pub(super) fn label(self) -> &'static str {
+        match self {
+            Self::Invalid => "invalid",
+            Self::OtherOwner => "other_owner",
+            Self::Stale => "stale",
+        }
+    }
+}
+
+impl State {
+    pub(super) fn new(stream: StreamId) -> Self {
+        let (keys, subscribers) = Default::default();
+        Self { stream, version: 0, keys, latest_key: None, subscribers, summary: None }
+    }
+
+    pub(super) fn verify(&self, bytes: &[u8]) -> Result<Entry, Ignored> {
+        let (stream, entry) = Entry::from_bytes(bytes).map_err(|_| Ignored::Invalid)?;
+        if stream == self.stream { Ok(entry) } else { Err(Ignored::OtherOwner) }
+    }
+
+    pub(super) fn apply(&mut self, bytes: &[u8]) -> Result<(), Ignored> {
+        self.accept(self.verify(bytes)?)
+    }
+
+    pub(super) fn accept(&mut self, entry: Entry) -> Result<(), Ignored> {
+        match entry {
+            Entry::Key(key) if self.keys.insert(key.id()) => {
+                if self.generation() < key.id().generation() {
+                    self.latest_key = Some(key);
+                }
+            }
+            Entry::Grant(token) if self.is_newer(token.subscriber(), token.serial()) => {
+                self.subscribers.insert(token.subscriber().clone(), (token.serial(), Some(token)));
+            }
+            Entry::Revocation(name, serial) if self.is_newer(&name, serial) => {
+                self.subscribers.insert(name, (serial, None));
+            }
+            Entry::Summary(new) if self.summary.is_none_or(|old| old.serial < new.serial) => {
+                self.summary = Some(new);
+            }
+            _ => return Err(Ignored::Stale),
+        }
+        self.version += 1;
+        Ok(())
+    }
+
+    pub(crate) fn generation(&self) -> u32 {
+        self.latest_key.as_ref().map_or(0, |key| key.id().generation())
+    }
+
+    /// The live subscribers' tokens, by name.
+    pub(crate) fn tokens(&self) -> impl Iterator<Item = &PToken> {
+        self.subscribers.values().filter_map(|(_, token)| token.as_ref())
+    }
+
+    /// False if compaction or deletion has taken an entry that the latest summary counts.
+    /// Going on without it would drop a subscriber's rows, or undo a revocation.
+    pub(crate) fn is_whole(&self) -> bool {
+        let sum =
+            self.subscribers.values().fold(0u64, |sum, (serial, _)| sum.saturating_add(*serial));
+        self.summary
+            .is_some_and(|it| sum >= it.serial_sum && self.keys.len() >= it.generations as usize)
+    }
+
+    fn is_newer(&self, name: &SubscriberName, serial: u64) -> bool {
+        self.subscribers.get(name).is_none_or(|(known, _)| *known < serial)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use blindsieve::{Owner, Reach, Schema};
+
+    use super::*;
+
+    fn owner() -> Owner {
+        let schema = "stream = 's'\ncolumn = [{ name = 'a', type = 'text' }]";
+        Owner::init(Schema::from_toml(schema).unwrap()).unwrap()
+    }
+
+    #[test]
+    fn a_lost_revocation_shows_and_an_old_grant_cannot_undo_it() {
+        let (mut owner, stranger, name) = (owner(), owner(), "alice".parse().unwrap());
+        owner.grant(&name, "SELECT a", Reach::Onwards).unwrap();
+        let token = owner.authorize_sel(&name, None).unwrap();
+        let grant = owner.sign(&Entry::Grant(token.clone()));
+        owner.revoke(&name).unwrap();
+
+        let mut state = State::new(token.stream().clone());
+        state.apply(&owner.sign(&Entry::Key(owner.public_key().clone()))).unwrap();
+        state.apply(&grant).unwrap();
+        state.apply(&owner.sign(&Entry::Summary(owner.ledger().summary()))).unwrap();
+        assert!(!state.is_whole());
+        state
+            .apply(&owner.sign(&Entry::Revocation(name.clone(), owner.ledger().serial())))
+            .unwrap();
+        assert!(state.is_whole());
+
+        assert_eq!(state.apply(&grant), Err(Ignored::Stale));
+        assert_eq!(state.apply(token.as_bytes()), Err(Ignored::Invalid));
+        assert_eq!(
+            state.apply(&stranger.sign(&Entry::Revocation(name, 9))),
+            Err(Ignored::OtherOwner)
+        );
+        assert_eq!(state.tokens().count(), 0);
+    }
+}

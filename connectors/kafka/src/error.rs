@@ -1,0 +1,140 @@
+use std::sync::Arc;
+use std::{fmt, io};
+
+use blindsieve::{FormatError, RecordError, SealError, SubscriberName, Suggestion};
+use blindsieve_formats::{DeserializeError, ReadError};
+use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
+
+/// Where a record is in Kafka.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Position {
+    /// Its topic.
+    pub topic: Arc<str>,
+    /// Its partition.
+    pub partition: i32,
+    /// Its offset.
+    pub offset: i64,
+}
+
+impl fmt::Display for Position {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "topic {}, partition {}, offset {}", self.topic, self.partition, self.offset)
+    }
+}
+
+/// Why a role stopped. It never holds a cell's value or a secret.
+#[derive(Clone, Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The named Kafka setting is unknown, malformed or would void a guarantee.
+    #[error("Kafka setting {0}: {1}")]
+    Setting(String, String),
+    /// None of these brokers answered at the start.
+    #[error("cannot reach Kafka at {0}; check the address and security.protocol: {1}")]
+    Unreachable(String, String),
+    /// The broker and the client did not accept each other.
+    #[error("cannot log in to Kafka; check the user name, password and certificates: {0}")]
+    Authentication(String),
+    /// The broker's ACLs deny access to what is named.
+    #[error("Kafka denies access to {0}; check the ACLs of this role")]
+    Denied(String),
+    /// The named topic does not exist.
+    #[error("topic {0} does not exist; `blindsieve publish` creates a stream's own topics")]
+    MissingTopic(String),
+    /// The named topic does not take a record.
+    #[error("topic {0} refuses a record: {1}")]
+    Refused(String, String),
+    /// Kafka did not answer in time. Selectors, consumers and bridges wait this out.
+    #[error("Kafka is unavailable: {0}")]
+    Unavailable(String),
+    /// Any other failure that Kafka reports.
+    #[error("Kafka failed: {0}")]
+    Kafka(String),
+    /// Another process runs under this instance name.
+    #[error("another process has taken over as instance {0:?}; give each one its own --instance")]
+    DuplicateInstance(String),
+    /// The control topics lack what is named.
+    #[error("{0} is not published; the owner must run `blindsieve publish`")]
+    NotPublished(String),
+    /// The control topics hold a change that this copy of the owner's state lacks.
+    #[error(
+        "the published state (change {0}) is not in this owner's ledger: this is a stale copy of \
+         the owner's folder, so publish from the current one"
+    )]
+    StaleOwner(u64),
+    /// The stream's topics belong to another owner.
+    #[error("topic {0} is another owner's; use that owner's folder or another stream name")]
+    OtherOwner(String),
+    /// The subscriber has no live grant on the control topics.
+    #[error("{0} has no published grant{1}")]
+    NoGrant(SubscriberName, Suggestion),
+    /// The column to partition by is not in the schema.
+    #[error("cannot partition by {0:?}: the schema has no such column{1}")]
+    PartitionColumn(String, Suggestion),
+    /// A row does not fit the schema of the given generation.
+    #[error("{1} (schema of generation {0})")]
+    Row(u32, Arc<ReadError>),
+    /// A record of a source topic does not fit the schema.
+    #[error("{0}: {1}; --skip-bad passes over such records")]
+    Unfit(Position, Arc<ReadError>),
+    /// A record of a subscriber's topic cannot be opened.
+    #[error("{0}: {1}; --skip-unreadable passes over such records")]
+    Unopenable(Position, RecordError),
+    /// An opened row does not fit the caller's type.
+    #[error("{0}: {1}")]
+    Deserialize(Position, DeserializeError),
+    /// A key or token cannot be used.
+    #[error("the key or token cannot be used: {0}")]
+    Format(FormatError),
+    /// Sealing failed.
+    #[error(transparent)]
+    Seal(#[from] SealError),
+    /// Reading or writing what is named failed.
+    #[error("{0}: {1}")]
+    Io(String, Arc<io::Error>),
+    /// The role was stopped before it finished.
+    #[error("stopped before the work was done")]
+    Stopped,
+}
+
+impl Error {
+    /// `subject` is what the failed call was about, such as `topic flights.sealed`.
+    pub(crate) fn kafka(error: &KafkaError, subject: &str) -> Self {
+        match error {
+            // The error's own text would repeat the value, which may be a password.
+            KafkaError::ClientConfig(_, why, key, _) => Self::Setting(key.clone(), why.clone()),
+            KafkaError::ClientCreation(why) => Self::Setting("conflict".into(), why.clone()),
+            KafkaError::Transaction(error) => Self::of_code(error.code(), &error.string(), subject),
+            _ => match error.rdkafka_error_code() {
+                Some(code) => Self::of_code(code, &code.to_string(), subject),
+                None => Self::Kafka(format!("{subject}: {error}")),
+            },
+        }
+    }
+
+    pub(crate) fn of_code(code: Code, text: &str, subject: &str) -> Self {
+        match code {
+            Code::TopicAuthorizationFailed
+            | Code::GroupAuthorizationFailed
+            | Code::TransactionalIdAuthorizationFailed
+            | Code::ClusterAuthorizationFailed => Self::Denied(format!("{subject}: {code}")),
+            // After the last four, librdkafka may pass over the records that it could not read.
+            Code::InvalidSessionTimeout
+            | Code::InvalidTransactionTimeout
+            | Code::InconsistentGroupProtocol
+            | Code::InvalidGroupId
+            | Code::InvalidTopic
+            | Code::InvalidRequest
+            | Code::AutoOffsetReset
+            | Code::BadCompression
+            | Code::BadMessage
+            | Code::NotImplemented => Self::Kafka(format!("{subject}: {text}")),
+            _ => Self::Unavailable(format!("{subject}: {text}")),
+        }
+    }
+
+    pub(crate) fn io(subject: impl fmt::Display, error: io::Error) -> Self {
+        Self::Io(subject.to_string(), error.into())
+    }
+}

@@ -1,0 +1,158 @@
+//! One running role's view of the metrics.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use blindsieve::{Counts, StreamName, SubscriberName};
+use prometheus::{GaugeVec, HistogramVec, IntCounterVec};
+
+use super::{Families, Metrics};
+
+#[derive(Clone, Copy)]
+pub(crate) enum Role {
+    Producer,
+    Selector,
+    Consumer,
+    Replay,
+}
+
+#[derive(Clone)]
+pub(crate) struct Meter(Option<Arc<Labelled>>);
+
+struct Labelled {
+    metrics: Metrics,
+    stream: String,
+    role: &'static str,
+}
+
+/// A role that has ended is neither stalled nor ready.
+impl Drop for Labelled {
+    fn drop(&mut self) {
+        for gauge in [&self.metrics.0.ready, &self.metrics.0.last_progress_timestamp_seconds] {
+            let _ = gauge.remove_label_values(&[&self.stream, self.role]);
+        }
+    }
+}
+
+impl Meter {
+    /// Series start at zero, so that Prometheus sees their first rise.
+    pub(crate) fn new(metrics: Option<&Metrics>, stream: &StreamName, role: Role) -> Self {
+        let (role, skips) = match role {
+            Role::Producer => ("producer", &["unfit", "tombstone"][..]),
+            Role::Selector => ("selector", &["tombstone"][..]),
+            Role::Consumer => ("consumer", &["unopenable", "cover", "tombstone"][..]),
+            Role::Replay => ("replay", &[][..]),
+        };
+        let labelled =
+            |it: &Metrics| Labelled { metrics: it.clone(), stream: stream.to_string(), role };
+        let meter = Self(metrics.map(labelled).map(Arc::new));
+        skips.iter().for_each(|reason| meter.skipped(reason, 0));
+        meter.count(|it| &it.rows_in_total, &[], 0);
+        meter.count(|it| &it.rows_out_total, &[], 0);
+        meter.work(Counts::default());
+        meter.offset_resets(0);
+        meter.ready(false);
+        meter.progress();
+        meter
+    }
+
+    pub(crate) fn batch(&self, rows_in: u64, rows_out: u64, took: Duration) {
+        self.count(|it| &it.rows_in_total, &[], rows_in);
+        self.count(|it| &it.rows_out_total, &[], rows_out);
+        if rows_in > 0 {
+            self.observe(|it| &it.batch_rows, rows_in as f64);
+            self.observe(|it| &it.batch_duration_seconds, took.as_secs_f64());
+        }
+        self.progress();
+    }
+
+    pub(crate) fn work(&self, counts: Counts) {
+        self.count(|it| &it.token_tests_total, &[], counts.token_tests);
+        self.count(|it| &it.header_cache_lookups_total, &["hit"], counts.cache_hits);
+        self.count(|it| &it.header_cache_lookups_total, &["miss"], counts.cache_misses);
+    }
+
+    pub(crate) fn encrypted(&self, took: Duration) {
+        self.observe(|it| &it.encrypt_duration_seconds, took.as_secs_f64());
+    }
+
+    pub(crate) fn decrypted(&self, took: Duration) {
+        self.observe(|it| &it.decrypt_duration_seconds, took.as_secs_f64());
+    }
+
+    pub(crate) fn skipped(&self, reason: &str, count: u64) {
+        self.count(|it| &it.rows_skipped_total, &[reason], count);
+    }
+
+    pub(crate) fn dead_letters(&self, reason: &str, count: u64) {
+        self.count(|it| &it.dead_letters_total, &[reason], count);
+    }
+
+    pub(crate) fn matches(&self, subscriber: &SubscriberName, forwarded: u64, undelivered: u64) {
+        self.count(|it| &it.matches_total, &[subscriber.as_str()], forwarded);
+        self.count(|it| &it.undelivered_total, &[subscriber.as_str()], undelivered);
+    }
+
+    pub(crate) fn transactions(&self, committed: u64, failed: u64) {
+        self.count(|it| &it.transactions_total, &["committed"], committed);
+        self.count(|it| &it.transactions_total, &["failed"], failed);
+    }
+
+    pub(crate) fn ignored_entries(&self, reason: &str, count: u64) {
+        self.count(|it| &it.control_entries_ignored_total, &[reason], count);
+    }
+
+    pub(crate) fn offset_resets(&self, count: u64) {
+        self.count(|it| &it.offset_resets_total, &[], count);
+    }
+
+    pub(crate) fn lag(&self, topic: &str, partition: i32, lag: Option<i64>) {
+        self.set(|it| &it.lag_records, &[topic, &partition.to_string()], lag.map(|lag| lag as f64));
+    }
+
+    pub(crate) fn topic_up(&self, subscriber: &SubscriberName, is_up: Option<bool>) {
+        self.set(|it| &it.subscriber_topic_up, &[subscriber.as_str()], is_up.map(f64::from));
+    }
+
+    pub(crate) fn subscriptions(&self, count: usize) {
+        self.set(|it| &it.subscriptions, &[], Some(count as f64));
+    }
+
+    pub(crate) fn generation(&self, generation: u32) {
+        self.set(|it| &it.key_generation, &[], Some(generation.into()));
+    }
+
+    pub(crate) fn waiting_for_token(&self, is_waiting: bool) {
+        self.set(|it| &it.waiting_for_token, &[], Some(is_waiting.into()));
+    }
+
+    pub(crate) fn ready(&self, is_ready: bool) {
+        self.set(|it| &it.ready, &[], Some(is_ready.into()));
+    }
+
+    pub(crate) fn progress(&self) {
+        self.set(|it| &it.last_progress_timestamp_seconds, &[], Some(super::now()));
+    }
+
+    fn count(&self, family: fn(&Families) -> &IntCounterVec, labels: &[&str], by: u64) {
+        self.with(labels, |all, labels| family(all).with_label_values(labels).inc_by(by));
+    }
+
+    fn observe(&self, family: fn(&Families) -> &HistogramVec, value: f64) {
+        self.with(&[], |all, labels| family(all).with_label_values(labels).observe(value));
+    }
+
+    /// `None` removes the series.
+    fn set(&self, family: fn(&Families) -> &GaugeVec, labels: &[&str], value: Option<f64>) {
+        self.with(labels, |all, labels| match value {
+            Some(value) => family(all).with_label_values(labels).set(value),
+            None => drop(family(all).remove_label_values(labels)),
+        });
+    }
+
+    fn with(&self, labels: &[&str], act: impl FnOnce(&Families, &[&str])) {
+        if let Some(it) = &self.0 {
+            act(&it.metrics.0, &[&[&it.stream, it.role], labels].concat());
+        }
+    }
+}

@@ -1,0 +1,53 @@
+//! The names of a stream's topics, groups and record headers.
+
+use std::sync::Arc;
+
+use blindsieve::{StreamName, SubscriberName};
+
+pub(crate) type Topic = Arc<str>;
+
+pub(crate) const SOURCE_TOPIC: &str = "blindsieve.source.topic";
+pub(crate) const SOURCE_PARTITION: &str = "blindsieve.source.partition";
+pub(crate) const SOURCE_OFFSET: &str = "blindsieve.source.offset";
+pub(crate) const GRANT: &str = "blindsieve.grant";
+pub(crate) const REASON: &str = "blindsieve.reason";
+pub(crate) const DETAIL: &str = "blindsieve.detail";
+pub(crate) const SUBSCRIBER: &str = "blindsieve.subscriber";
+
+pub(crate) fn is_subscriber_topic(topic: &str) -> bool {
+    topic.split('.').nth(1) == Some("to")
+}
+
+#[derive(Clone)]
+pub(crate) struct Names(pub(crate) StreamName);
+
+impl Names {
+    pub(crate) fn sealed(&self) -> Topic {
+        self.with("sealed").into()
+    }
+
+    pub(crate) fn dead(&self) -> Topic {
+        self.with("dead").into()
+    }
+
+    pub(crate) fn keys(&self) -> Topic {
+        self.with("keys").into()
+    }
+
+    pub(crate) fn subscriptions(&self) -> Topic {
+        self.with("subscriptions").into()
+    }
+
+    pub(crate) fn to(&self, subscriber: &SubscriberName) -> Topic {
+        self.with(&format!("to.{subscriber}")).into()
+    }
+
+    pub(crate) fn selector_group(&self) -> String {
+        self.with("selector")
+    }
+
+    /// Groups and transactional ids start with the stream too, so that ACLs can go by prefix.
+    pub(crate) fn with(&self, suffix: &str) -> String {
+        format!("{}.{suffix}", self.0)
+    }
+}

@@ -1,0 +1,105 @@
+use blindsieve::PublicKey;
+use blindsieve_formats::RawRow;
+
+use super::sealing::Sealing;
+use crate::client::{Cluster, Input, Output};
+use crate::metrics::{Meter, Role};
+use crate::names::{Names, Topic};
+use crate::stage::{self, Batch, Runner, Stage};
+use crate::worker::Worker;
+use crate::{Error, Options, Position, Totals};
+
+const UNFIT: &str = "unfit";
+
+/// Seals the JSON objects of a topic into the stream, exactly once, until `shutdown` resolves.
+///
+/// Keys and headers are not carried over. A record that does not fit the schema stops the bridge.
+/// With [`skip_bad`](Options::skip_bad), its position goes to the dead-letter topic instead, and
+/// to `on_skipped` with the cause once that is committed. Its content goes nowhere.
+pub async fn produce_from_topic(
+    topic: &str,
+    key: &PublicKey,
+    options: impl Into<Options>,
+    on_skipped: impl FnMut(&Position, &str) + Send + 'static,
+    shutdown: impl Future,
+) -> Result<Totals, Error> {
+    let (topic, key, options) = (Topic::from(topic), key.clone(), options.into());
+    let worker = Worker::spawn(move |stop| {
+        let names = Names(key.stream().name().clone());
+        let meter = Meter::new(options.metrics.as_ref(), &names.0, Role::Producer);
+        let cluster = Cluster::connect(&options.kafka, &names.sealed(), &stop)?;
+        let bridge = Bridge {
+            sealing: Sealing::new(&cluster, &key, &options, &meter, &stop)?,
+            dead: options.skip_bad.then(|| names.dead()),
+            written: 0,
+            skipped: Vec::new(),
+            on_skipped,
+            meter: meter.clone(),
+        };
+        let group = options.group_or(names.with(&format!("produce.{topic}")));
+        Runner::run(bridge, cluster, (topic, group), &options, meter, stop)
+    })?;
+    stage::unless_stopped(worker.join(shutdown).await)
+}
+
+struct Bridge<F> {
+    sealing: Sealing,
+    /// Where unfit records are noted, if they are skipped.
+    dead: Option<Topic>,
+    written: u64,
+    skipped: Vec<(Position, String)>,
+    on_skipped: F,
+    meter: Meter,
+}
+
+impl<F: FnMut(&Position, &str)> Stage for Bridge<F> {
+    fn refresh(&mut self, cluster: &Cluster) -> Result<(), Error> {
+        self.sealing.refresh(cluster)
+    }
+
+    fn work(&mut self, mut pending: &[Input]) -> Result<Batch, Error> {
+        let (mut batch, pace) = (Batch::default(), self.sealing.pace());
+        (self.written, self.skipped) = (0, Vec::new());
+        while let Some(inputs) = pace.next(pending, batch.taken, batch.bytes) {
+            let (mut rows, mut sources) = (Vec::new(), Vec::new());
+            for input in inputs {
+                let position = &input.position;
+                let fitted =
+                    input.payload().map(|it| self.sealing.fit(&RawRow::from_json(it.to_vec())));
+                match (fitted.transpose().map_err(|error| error.redacted()), &self.dead) {
+                    (Ok(None), _) => {}
+                    (Ok(Some(row)), _) => {
+                        rows.push(row);
+                        sources.push(position);
+                    }
+                    (Err(error), Some(dead)) => {
+                        batch.push(Output::dead_letter(dead.clone(), position, UNFIT, &error));
+                        self.skipped.push((position.clone(), error.to_string()));
+                    }
+                    (Err(error), None) if batch.taken == 0 => {
+                        return Err(Error::Unfit(position.clone(), error.into()));
+                    }
+                    // What came before it is committed first.
+                    (Err(_), None) => {
+                        pending = &[];
+                        break;
+                    }
+                }
+                batch.taken += 1;
+            }
+            for (output, source) in self.sealing.seal(&rows)?.into_iter().zip(sources) {
+                batch.push(if output.lane.is_some() { output } else { output.in_lane_of(source) });
+                self.written += 1;
+            }
+        }
+        Ok(batch)
+    }
+
+    fn committed(&mut self) -> Totals {
+        let rejected = self.skipped.len() as u64;
+        self.meter.skipped(UNFIT, rejected);
+        self.meter.dead_letters(UNFIT, rejected);
+        self.skipped.iter().for_each(|(position, why)| (self.on_skipped)(position, why));
+        Totals { written: self.written, rejected, ..Totals::default() }
+    }
+}

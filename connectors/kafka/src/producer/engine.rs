@@ -1,0 +1,174 @@
+//! The producer's thread: it takes rows, seals them a batch at a time, and awaits their delivery.
+
+use std::collections::VecDeque;
+use std::io;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
+
+use blindsieve::PublicKey;
+use blindsieve_formats::{RawRow, ReadError};
+use futures::channel::oneshot;
+use rdkafka::error::RDKafkaErrorCode as Code;
+
+use super::sealing::Sealing;
+use crate::client::{Cluster, Output, PATIENCE, Writer};
+use crate::metrics::{Meter, Role};
+use crate::names::Names;
+use crate::stage::Batch;
+use crate::worker::{self, Stop};
+use crate::{Error, Options};
+
+/// How long a producer waits for Kafka to come back, as `message.timeout.ms` does by default.
+const OUTAGE: Duration = Duration::from_secs(300);
+
+pub(super) type Reply = oneshot::Sender<Result<(), Error>>;
+pub(super) type SetAside = Box<dyn FnMut(&RawRow, &ReadError) -> io::Result<()> + Send>;
+
+pub(super) enum Job {
+    /// With no reply, the row came through the sink, and its failure ends the producer.
+    Row(RawRow, Option<Reply>),
+    /// Answered once everything before it is acknowledged.
+    Flush(Reply),
+    SkipBad(SetAside),
+}
+
+#[derive(Default)]
+pub(super) struct Shared {
+    pub(super) acknowledged: AtomicU64,
+    pub(super) failure: OnceLock<Error>,
+    pub(super) stop: Stop,
+}
+
+pub(super) struct Engine {
+    pub(super) sealing: Sealing,
+    writer: Writer,
+    cluster: Cluster,
+    set_aside: Option<SetAside>,
+    shared: Arc<Shared>,
+    meter: Meter,
+}
+
+impl Engine {
+    pub(super) fn connect(
+        key: &PublicKey,
+        options: &Options,
+        shared: Arc<Shared>,
+    ) -> Result<Self, Error> {
+        let (names, stop) = (Names(key.stream().name().clone()), &shared.stop);
+        let meter = Meter::new(options.metrics.as_ref(), &names.0, Role::Producer);
+        let cluster = Cluster::connect(&options.kafka, &names.sealed(), stop)?;
+        let mut writer = Writer::new(&cluster.config.producer(options.budget.record_bytes, None))?;
+        let sealing = Sealing::new(&cluster, key, options, &meter, stop)?;
+        worker::persist(PATIENCE, stop, || writer.learn(&sealing.sealed))?;
+        meter.ready(true);
+        Ok(Self { sealing, writer, cluster, set_aside: None, shared, meter })
+    }
+
+    /// Runs until every handle is dropped, or something fails. Jobs that are left go unanswered,
+    /// and their senders then find the failure.
+    pub(super) fn run(mut self, jobs: Receiver<Job>) {
+        let mut queue = VecDeque::new();
+        while self.shared.failure.get().is_none() {
+            if queue.is_empty() {
+                match jobs.recv_timeout(Duration::from_secs(1)) {
+                    Ok(job) => queue.push_back(job),
+                    Err(RecvTimeoutError::Timeout) => self.meter.progress(),
+                    Err(RecvTimeoutError::Disconnected) => return,
+                }
+            }
+            queue.extend(jobs.try_iter());
+            if let Err(error) = self.round(&mut queue) {
+                let _ = self.shared.failure.set(error);
+            }
+        }
+    }
+
+    fn round(&mut self, queue: &mut VecDeque<Job>) -> Result<(), Error> {
+        self.shared.stop.check()?;
+        let start = Instant::now();
+        if queue.iter().any(|job| matches!(job, Job::Row(..))) {
+            // These rows were taken first, so each is sealed with a key published before it.
+            worker::persist(OUTAGE, &self.shared.stop, || self.sealing.refresh(&self.cluster))?;
+        }
+        let (mut batch, pace) = (Batch::default(), self.sealing.pace());
+        let (mut replies, mut flushes, mut refusal) = (Vec::new(), Vec::new(), Ok(()));
+        while refusal.is_ok()
+            && let Some(count) = pace.slice(batch.taken, batch.bytes).filter(|_| !queue.is_empty())
+        {
+            let mut rows = Vec::new();
+            for job in queue.drain(..count.min(queue.len())).collect::<Vec<_>>() {
+                match job {
+                    // Its sender must not be woken before the failure is on record.
+                    job if refusal.is_err() => queue.push_back(job),
+                    Job::Row(raw, reply) => match self.sealing.fit(&raw) {
+                        Ok(row) => {
+                            rows.push(row);
+                            replies.push(reply);
+                        }
+                        Err(error) => refusal = self.reject(&raw, error, reply),
+                    },
+                    Job::Flush(reply) => flushes.push(reply),
+                    Job::SkipBad(set_aside) => self.set_aside = Some(set_aside),
+                }
+                batch.taken += 1;
+            }
+            if !rows.is_empty() {
+                self.sealing.seal(&rows)?.into_iter().for_each(|output| batch.push(output));
+            }
+        }
+        let delivered = self.deliver(&batch.outputs, replies, start);
+        flushes.into_iter().for_each(|reply| _ = reply.send(delivered.clone()));
+        delivered.and(refusal)
+    }
+
+    fn reject(
+        &mut self,
+        raw: &RawRow,
+        error: ReadError,
+        reply: Option<Reply>,
+    ) -> Result<(), Error> {
+        let generation = self.sealing.key().id().generation();
+        match (reply, &mut self.set_aside) {
+            (Some(reply), _) => _ = reply.send(Err(Error::Row(generation, error.into()))),
+            (None, Some(set_aside)) => {
+                set_aside(raw, &error)
+                    .map_err(|error| Error::io("setting a bad row aside", error))?;
+                self.meter.skipped("unfit", 1);
+            }
+            (None, None) => return Err(Error::Row(generation, error.into())),
+        }
+        Ok(())
+    }
+
+    fn deliver(
+        &self,
+        outputs: &[Output],
+        replies: Vec<Option<Reply>>,
+        start: Instant,
+    ) -> Result<(), Error> {
+        let (mut stopping_for, mut nag) = (0, worker::Nag::default());
+        let fates = self.writer.deliver(&outputs.iter().collect::<Vec<_>>(), |_| {
+            nag.warn("waiting for Kafka to acknowledge rows");
+            stopping_for += u32::from(self.shared.stop.check().is_err());
+            stopping_for > 3
+        });
+        let topic = &self.sealing.sealed;
+        let results = fates.into_iter().map(|fate| match fate.ok_or(Error::Stopped)? {
+            Ok(()) => Ok(()),
+            Err(code @ (Code::MessageTimedOut | Code::TopicAuthorizationFailed)) => {
+                Err(Error::of_code(code, &code.to_string(), &format!("topic {topic}")))
+            }
+            Err(code) => Err(Error::Refused(topic.to_string(), code.to_string())),
+        });
+        let results: Vec<_> = results.collect();
+        let acknowledged = results.iter().filter(|result| result.is_ok()).count() as u64;
+        self.shared.acknowledged.fetch_add(acknowledged, Ordering::Relaxed);
+        self.meter.batch(outputs.len() as u64, acknowledged, start.elapsed());
+        for (reply, result) in replies.into_iter().zip(&results) {
+            reply.into_iter().for_each(|reply| _ = reply.send(result.clone()));
+        }
+        results.into_iter().collect()
+    }
+}

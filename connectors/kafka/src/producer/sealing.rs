@@ -1,0 +1,122 @@
+//! Sealing rows with the newest published key.
+
+use std::time::Instant;
+
+use blindsieve::{PublicKey, Row, Sealer, Suggestion};
+use blindsieve_formats::{Fitter, RawRow, ReadError};
+use sha2::{Digest, Sha256};
+
+use crate::client::{Cluster, Output, PATIENCE};
+use crate::control::Follower;
+use crate::metrics::Meter;
+use crate::names::{Names, Topic};
+use crate::stage::Pace;
+use crate::worker::{self, Stop};
+use crate::{Error, Options};
+
+pub(super) struct Sealing {
+    keys: Follower,
+    current: Generation,
+    options: Options,
+    pub(super) sealed: Topic,
+    clock: Instant,
+    meter: Meter,
+}
+
+struct Generation {
+    sealer: Sealer,
+    fitter: Fitter,
+    partition_column: Option<usize>,
+}
+
+impl Generation {
+    fn new(key: &PublicKey, options: &Options) -> Result<Self, Error> {
+        let names = || key.schema().columns().iter().map(|column| column.name());
+        let find = |name: &String| {
+            let unknown = || Error::PartitionColumn(name.clone(), Suggestion::new(name, names()));
+            names().position(|known| known == name).ok_or_else(unknown)
+        };
+        Ok(Self {
+            partition_column: options.partition_by.as_ref().map(find).transpose()?,
+            sealer: Sealer::new(key.clone(), options.budget, options.reuse)
+                .map_err(Error::Format)?,
+            fitter: Fitter::new(key.schema().clone(), &options.read),
+        })
+    }
+}
+
+impl Sealing {
+    /// Refuses a key that is not published, since selectors would dead-letter its rows.
+    pub(super) fn new(
+        cluster: &Cluster,
+        pinned: &PublicKey,
+        options: &Options,
+        meter: &Meter,
+        stop: &Stop,
+    ) -> Result<Self, Error> {
+        let sealed = Names(pinned.stream().name().clone()).sealed();
+        let mut keys = Follower::new(cluster, pinned.stream(), false, meter, stop)?;
+        worker::persist(PATIENCE, stop, || {
+            cluster.partitions(&sealed).and_then(|_| keys.catch_up(cluster))
+        })?;
+        let generation = pinned.id().generation();
+        let is_usable =
+            |key: &&PublicKey| key.id() == pinned.id() || key.id().generation() > generation;
+        let unpublished = || Error::NotPublished(format!("this key (generation {generation})"));
+        let key = keys.state.latest_key.as_ref().filter(is_usable).ok_or_else(unpublished)?;
+        meter.generation(key.id().generation());
+        let current = Generation::new(key, options)?;
+        Ok(Self {
+            keys,
+            current,
+            options: options.clone(),
+            sealed,
+            clock: Instant::now(),
+            meter: meter.clone(),
+        })
+    }
+
+    pub(super) fn key(&self) -> &PublicKey {
+        self.current.sealer.key()
+    }
+
+    pub(super) fn refresh(&mut self, cluster: &Cluster) -> Result<(), Error> {
+        self.keys.catch_up(cluster)?;
+        if let Some(key) =
+            self.keys.state.latest_key.as_ref().filter(|it| it.id() != self.key().id())
+        {
+            self.current = Generation::new(key, &self.options)?;
+            self.meter.generation(key.id().generation());
+            tracing::info!("sealing with generation {}", key.id().generation());
+        }
+        Ok(())
+    }
+
+    /// Each 48 bytes of a record cost about half a pair of a Miller loop.
+    pub(super) fn pace(&self) -> Pace {
+        Pace::new(self.key().schema().smallest_sealed_size() / 96)
+    }
+
+    pub(super) fn fit(&mut self, raw: &RawRow) -> Result<Row, ReadError> {
+        self.current.fitter.fit_within(raw, self.options.budget.record_bytes).map(|(row, _)| row)
+    }
+
+    pub(super) fn seal(&mut self, rows: &[Row]) -> Result<Vec<Output>, Error> {
+        let start = Instant::now();
+        let records = self.current.sealer.encrypt(rows, self.clock.elapsed())?;
+        self.meter.encrypted(start.elapsed());
+        self.meter.work(self.current.sealer.take_counts());
+        let output = |(row, record): (&Row, Vec<u8>)| Output {
+            lane: self.current.partition_column.map(|at| self.lane(row, at)),
+            ..Output::new(self.sealed.clone(), Some(record.into()))
+        };
+        Ok(rows.iter().zip(records).map(output).collect())
+    }
+
+    /// The same for every producer and generation. It picks the partition and is never sent.
+    fn lane(&self, row: &Row, column: usize) -> u64 {
+        let bytes = self.key().schema().columns()[column].matching_bytes(&row.values()[column]);
+        let hash = Sha256::digest(bytes);
+        u64::from_be_bytes(std::array::from_fn(|at| hash[at]))
+    }
+}

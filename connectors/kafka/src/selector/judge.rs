@@ -1,0 +1,100 @@
+//! A selector that is kept in step with the control topics.
+
+use blindsieve::{Match, PToken, RecordError, Selector, StreamId, SubscriberName};
+
+use crate::client::{Cluster, Input, Output};
+use crate::control::Follower;
+use crate::metrics::Meter;
+use crate::names::{self, Names, Topic};
+use crate::stage::Pace;
+use crate::worker::Stop;
+use crate::{Error, Options};
+
+pub(super) struct Judge {
+    pub(super) control: Follower,
+    selector: Selector,
+    /// The one subscriber to judge for, in a replay.
+    only: Option<SubscriberName>,
+    version: u64,
+    /// One for each token.
+    pub(super) topics: Vec<Topic>,
+    names: Names,
+    meter: Meter,
+}
+
+impl Judge {
+    pub(super) fn new(
+        cluster: &Cluster,
+        stream: &StreamId,
+        only: Option<SubscriberName>,
+        options: &Options,
+        meter: &Meter,
+        stop: &Stop,
+    ) -> Result<Self, Error> {
+        if options.kafka.get("group.id").is_some() {
+            let why = "it is refused here: selectors in two groups would forward each row twice";
+            return Err(Error::Setting("group.id".into(), why.into()));
+        }
+        Ok(Self {
+            control: Follower::new(cluster, stream, true, meter, stop)?,
+            selector: Selector::new(stream.clone(), options.budget),
+            only,
+            version: 0,
+            topics: Vec::new(),
+            names: Names(stream.name().clone()),
+            meter: meter.clone(),
+        })
+    }
+
+    /// Reads the control topics to their end, and tells whether the subscribers changed.
+    pub(super) fn refresh(&mut self, cluster: &Cluster) -> Result<bool, Error> {
+        self.control.catch_up(cluster)?;
+        let state = &self.control.state;
+        if !state.is_whole() {
+            let what =
+                if state.version == 0 { "this owner's stream" } else { "part of the stream" };
+            self.control.rewind();
+            return Err(Error::NotPublished(format!("{what} {}", self.names.0)));
+        }
+        if self.version == state.version {
+            return Ok(false);
+        }
+        let is_wanted =
+            |token: &&PToken| self.only.as_ref().is_none_or(|it| it == token.subscriber());
+        let tokens: Vec<_> = state.tokens().filter(is_wanted).cloned().collect();
+        self.topics = tokens.iter().map(|token| self.names.to(token.subscriber())).collect();
+        self.selector.subscribe(tokens).map_err(|error| Error::Kafka(error.to_string()))?;
+        self.version = state.version;
+        self.meter.subscriptions(self.topics.len());
+        self.meter.generation(state.generation());
+        Ok(true)
+    }
+
+    pub(super) fn tokens(&self) -> &[PToken] {
+        self.selector.tokens()
+    }
+
+    /// A row costs pairings for each distinct conjunction, and a record for each subscriber.
+    pub(super) fn pace(&self) -> Pace {
+        Pace::new(self.selector.worst_case_pairings() + self.topics.len() / 8)
+    }
+
+    /// Each input's matches. What holds no payload has none.
+    pub(super) fn verdicts(&mut self, inputs: &[Input]) -> Vec<Result<Vec<Match>, RecordError>> {
+        let verdicts = self.selector.select(inputs);
+        self.meter.work(self.selector.take_counts());
+        let matches = |(input, verdict): (&Input, Result<blindsieve::Selection, _>)| match verdict {
+            _ if input.payload().is_none() => Ok(Vec::new()),
+            Err(RecordError::UnknownKey(key)) if self.control.state.keys.contains(&key) => {
+                Ok(Vec::new())
+            }
+            other => other.map(|selection| selection.matches().to_vec()),
+        };
+        inputs.iter().zip(verdicts).map(matches).collect()
+    }
+
+    pub(super) fn forward(&self, input: &Input, to: Match) -> Output {
+        let output = Output::new(self.topics[to.token].clone(), input.payload().cloned());
+        output.in_lane_of(&input.position).naming(&input.position).header(names::GRANT, to.grant)
+    }
+}

@@ -1,0 +1,58 @@
+//! Topics that refuse records are left alone for a while, so that the others keep flowing.
+
+use std::collections::HashMap;
+use std::time::{Duration, Instant};
+
+use crate::Error;
+use crate::names::Topic;
+
+/// A failed retry costs everyone a transaction, so they grow rarer.
+const FIRST_PAUSE: Duration = Duration::from_secs(2);
+const LONGEST_PAUSE: Duration = Duration::from_secs(16);
+
+#[derive(Default)]
+pub(super) struct Quarantine(HashMap<Topic, Case>);
+
+struct Case {
+    /// Records of this size or more are held back.
+    size: usize,
+    why: String,
+    since: Instant,
+    pause: Duration,
+    is_due: bool,
+}
+
+impl Quarantine {
+    pub(super) fn add(&mut self, topic: &Topic, size: usize, error: &Error) {
+        let pause = self.0.get(topic).map_or(FIRST_PAUSE, |case| match case.is_due {
+            true => (2 * case.pause).min(LONGEST_PAUSE),
+            false => case.pause,
+        });
+        let case =
+            Case { size, why: error.to_string(), since: Instant::now(), pause, is_due: false };
+        self.0.insert(topic.clone(), case);
+    }
+
+    /// Lets topics whose pause is over be tried again. It is never called between the tries of one
+    /// batch, so broken topics cannot take turns at failing it for ever.
+    pub(super) fn review(&mut self) {
+        for case in self.0.values_mut() {
+            case.is_due |= case.since.elapsed() >= case.pause;
+        }
+    }
+
+    /// Why a record of this size is not to be sent there now.
+    pub(super) fn bars(&self, topic: &Topic, size: usize) -> Option<&str> {
+        let case = self.0.get(topic).filter(|case| !case.is_due && size >= case.size)?;
+        Some(&case.why)
+    }
+
+    /// Notes that the topic has taken records, and tells whether that ends its case.
+    pub(super) fn acquit(&mut self, topic: &Topic) -> bool {
+        self.0.get(topic).is_some_and(|case| case.is_due) && self.0.remove(topic).is_some()
+    }
+
+    pub(super) fn holds(&self, topic: &Topic) -> bool {
+        self.0.contains_key(topic)
+    }
+}

@@ -1,0 +1,193 @@
+//! The exactly-once loop that the selector and both bridges share: take records, work on them,
+//! and commit what they gave together with their offsets.
+
+mod pace;
+mod transactor;
+
+use std::time::{Duration, Instant};
+
+pub(crate) use pace::Pace;
+pub(crate) use transactor::{Failure, Transactor};
+
+use crate::client::{self, Body, Cluster, Input, Output, Source};
+use crate::metrics::Meter;
+use crate::names::Topic;
+use crate::worker::{Nag, Stop};
+use crate::{Error, Options};
+
+const IDLE_CHECK: Duration = Duration::from_secs(1);
+
+/// What a role has finished.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Totals {
+    /// Records read.
+    pub read: u64,
+    /// Records written, not counting dead letters.
+    pub written: u64,
+    /// Records passed over as bad, and dead letters.
+    pub rejected: u64,
+    /// Cover rows dropped.
+    pub cover: u64,
+}
+
+impl std::ops::AddAssign for Totals {
+    fn add_assign(&mut self, other: Self) {
+        self.read += other.read;
+        self.written += other.written;
+        self.rejected += other.rejected;
+        self.cover += other.cover;
+    }
+}
+
+/// What came of the first `taken` pending records.
+#[derive(Default)]
+pub(crate) struct Batch {
+    pub(crate) taken: usize,
+    pub(crate) outputs: Vec<Output>,
+    pub(crate) bytes: usize,
+}
+
+impl Batch {
+    pub(crate) fn push(&mut self, output: Output) {
+        self.bytes += output.size() + 256;
+        self.outputs.push(output);
+    }
+}
+
+pub(crate) trait Stage {
+    /// Catches up with the owner. It runs after records are taken and before they are worked on.
+    fn refresh(&mut self, cluster: &Cluster) -> Result<(), Error>;
+
+    /// Works on as many of the records as fit a batch. It takes none while it must wait.
+    fn work(&mut self, pending: &[Input]) -> Result<Batch, Error>;
+
+    /// Counts the latest batch, now that it is committed.
+    fn committed(&mut self) -> Totals;
+
+    /// A topic takes no record of `size` or more. Unless this fails, the batch is tried again.
+    fn refused(&mut self, _topic: &Topic, _size: usize, error: Error) -> Result<(), Error> {
+        Err(error)
+    }
+}
+
+pub(crate) struct Runner<S> {
+    stage: S,
+    source: Source,
+    transactor: Transactor,
+    cluster: Cluster,
+    meter: Meter,
+    stop: Stop,
+    totals: Totals,
+    /// The last transaction may or may not have been committed.
+    is_in_doubt: bool,
+    last_refresh: Instant,
+}
+
+impl<S: Stage> Runner<S> {
+    /// Runs until it is stopped or, if the options say so, until the input ends.
+    pub(crate) fn run(
+        stage: S,
+        cluster: Cluster,
+        (topic, group): (Topic, String),
+        options: &Options,
+        meter: Meter,
+        stop: Stop,
+    ) -> Result<Totals, Error> {
+        let instance = options.instance_name();
+        let id = format!("{group}.{instance}");
+        let mut transactor =
+            Transactor::new(&cluster.config, &id, options.budget.record_bytes, &stop);
+        crate::worker::persist(client::PATIENCE, &stop, || transactor.start())?;
+        let member = (&group[..], Some(instance));
+        let source =
+            Source::join(&cluster, topic, member, options.until_end, meter.clone(), &stop)?;
+        meter.transactions(0, 0);
+        let (totals, last_refresh) = (Totals::default(), Instant::now());
+        let mut runner = Self {
+            stage,
+            source,
+            transactor,
+            cluster,
+            meter,
+            stop,
+            totals,
+            is_in_doubt: false,
+            last_refresh,
+        };
+        let mut nag = Nag::default();
+        loop {
+            let round = runner.stop.check().and_then(|()| runner.round());
+            match nag.tolerate(round, &runner.stop) {
+                Ok(Some(true)) | Err(Error::Stopped) => return Ok(runner.totals),
+                other => other?,
+            };
+        }
+    }
+
+    /// True once the input has ended.
+    fn round(&mut self) -> Result<bool, Error> {
+        self.source.fill(&self.cluster)?;
+        if !self.transactor.is_started() {
+            self.is_in_doubt = true;
+            self.transactor.start()?;
+        }
+        if self.is_in_doubt {
+            self.source.finish_committed()?;
+            self.is_in_doubt = false;
+        }
+        let is_idle = self.source.pending().is_empty();
+        let start = Instant::now();
+        if !is_idle || self.last_refresh.elapsed() > IDLE_CHECK {
+            self.stage.refresh(&self.cluster)?;
+            self.last_refresh = start;
+            if is_idle {
+                self.meter.progress();
+            }
+        }
+        if is_idle {
+            return self.source.has_ended();
+        }
+        let batch = self.stage.work(self.source.pending())?;
+        match batch.taken {
+            0 => self.stop.sleep(100)?,
+            _ => self.commit(&batch, start)?,
+        }
+        Ok(false)
+    }
+
+    fn commit(&mut self, batch: &Batch, start: Instant) -> Result<(), Error> {
+        let offsets = self.source.offsets_after(batch.taken);
+        let consumed =
+            (client::offset_list(&self.source.topic, &offsets)?, self.source.membership()?);
+        if let Err(failure) = self.transactor.commit(&batch.outputs, Some(&consumed)) {
+            self.meter.transactions(0, 1);
+            return match failure {
+                Failure::Refused(topic, size, error) => self.stage.refused(&topic, size, error),
+                Failure::Other(error) => Err(error),
+            };
+        }
+        let mut totals = self.stage.committed();
+        totals.read = count_records(&self.source.pending()[..batch.taken], &self.meter);
+        self.source.finish(&offsets);
+        self.meter.transactions(1, 0);
+        self.meter.batch(totals.read, totals.written, start.elapsed());
+        self.totals += totals;
+        Ok(())
+    }
+}
+
+/// How many of the inputs are records. Tombstones among them hold no row, and count as skipped.
+pub(crate) fn count_records(inputs: &[Input], meter: &Meter) -> u64 {
+    let count = |is: fn(&Body) -> bool| inputs.iter().filter(|it| is(&it.body)).count() as u64;
+    meter.skipped("tombstone", count(|body| matches!(body, Body::Tombstone)));
+    count(|body| !matches!(body, Body::Gap))
+}
+
+/// Being told to stop while still starting is no failure.
+pub(crate) fn unless_stopped(result: Result<Totals, Error>) -> Result<Totals, Error> {
+    match result {
+        Err(Error::Stopped) => Ok(Totals::default()),
+        other => other,
+    }
+}
