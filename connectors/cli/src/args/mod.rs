@@ -1,0 +1,111 @@
+//! Flags that several commands share.
+
+mod kafka;
+mod output;
+mod reading;
+
+use std::num::{NonZeroU16, NonZeroU64};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::Result;
+use blindsieve::limits::*;
+use blindsieve::{Budget, Kind, PublicKey, Reuse};
+use clap::Args;
+pub(crate) use kafka::{KafkaArgs, ServiceArgs};
+pub(crate) use output::OutputArgs;
+pub(crate) use reading::ReadArgs;
+
+use crate::files;
+use crate::owner_folder::OwnerFolder;
+
+#[derive(Args)]
+pub(crate) struct OwnerArg {
+    /// The owner's folder
+    #[arg(long, value_name = "DIR")]
+    pub(crate) owner: PathBuf,
+}
+
+impl OwnerArg {
+    pub(crate) fn open(&self) -> Result<OwnerFolder> {
+        OwnerFolder::open(&self.owner)
+    }
+
+    pub(crate) fn publish_command(&self) -> String {
+        format!("blindsieve publish --owner {} --brokers HOST:PORT", self.owner.display())
+    }
+}
+
+#[derive(Args)]
+pub(crate) struct KeyArg {
+    /// The stream's public key, stream.pub
+    #[arg(long, value_name = "FILE")]
+    key: PathBuf,
+}
+
+impl KeyArg {
+    pub(crate) fn load(&self) -> Result<PublicKey> {
+        files::load(&self.key, Kind::PublicKey, PublicKey::from_bytes)
+    }
+}
+
+#[derive(Args)]
+pub(crate) struct RecordLimit {
+    /// The largest sealed record
+    #[arg(long, value_name = "BYTES", default_value_t = DEFAULT_RECORD_BYTES)]
+    pub(crate) max_record_bytes: usize,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Resources")]
+pub(crate) struct WorkArgs {
+    /// Threads for the cryptography [default: one for each core]
+    #[arg(long, value_name = "N")]
+    threads: Option<NonZeroU16>,
+    #[command(flatten)]
+    limit: RecordLimit,
+    /// Memory for a producer's tables; with less it is slower
+    #[arg(long, value_name = "MIB", default_value_t = DEFAULT_TABLE_BYTES >> 20)]
+    table_memory: usize,
+    /// Memory for prepared tokens; with less they are slower
+    #[arg(long, value_name = "MIB", default_value_t = DEFAULT_TOKEN_BYTES >> 20)]
+    token_memory: usize,
+    /// Memory for the cache of reused headers
+    #[arg(long, value_name = "MIB", default_value_t = DEFAULT_CACHE_BYTES >> 20)]
+    cache_memory: usize,
+}
+
+impl WorkArgs {
+    /// Starts the threads.
+    pub(crate) fn start(&self) -> Result<Budget> {
+        let threads = self.threads.map_or(0, |threads| threads.get().into());
+        rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?;
+        let mut budget = Budget::default();
+        budget.record_bytes = self.limit.max_record_bytes;
+        budget.table_bytes = self.table_memory.saturating_mul(1 << 20);
+        budget.token_bytes = self.token_memory.saturating_mul(1 << 20);
+        budget.cache_bytes = self.cache_memory.saturating_mul(1 << 20);
+        Ok(budget)
+    }
+}
+
+#[derive(Args)]
+pub(crate) struct SealArgs {
+    /// Append rows that do not fit the schema to FILE, count them, and go on
+    #[arg(long, value_name = "FILE")]
+    pub(crate) skip_bad: Option<PathBuf>,
+    /// Let up to ROWS rows with equal selectable values share a header, so repeats cost no
+    /// pairing. This reveals to everyone which of those rows agree on all selectable columns
+    #[arg(long, value_name = "ROWS")]
+    reuse_header: Option<NonZeroU64>,
+    /// The longest that one header is reused
+    #[arg(long, value_name = "N", default_value_t = 60)]
+    reuse_seconds: u64,
+}
+
+impl SealArgs {
+    pub(crate) fn reuse(&self) -> Option<Reuse> {
+        self.reuse_header
+            .map(|rows| Reuse::new(rows.get(), Duration::from_secs(self.reuse_seconds)))
+    }
+}

@@ -1,0 +1,60 @@
+use std::num::NonZeroU64;
+
+use blindsieve_formats::*;
+use clap::Args;
+
+#[derive(Args)]
+#[command(next_help_heading = "Reading, where the input leaves it open")]
+pub(crate) struct ReadArgs {
+    /// What the input is
+    #[arg(long, value_name = "csv|tsv|jsonl|json")]
+    input_format: Option<InputFormat>,
+    /// Its encoding, such as windows-1250
+    #[arg(long, value_name = "LABEL")]
+    encoding: Option<Encoding>,
+    /// What separates its fields: one character, or tab
+    #[arg(long, value_name = "CHAR")]
+    delimiter: Option<Delimiter>,
+    /// Whether its fields may be quoted
+    #[arg(long, value_name = "double|none", default_value = "double")]
+    quotes: Quotes,
+    /// The line of its header
+    #[arg(long, value_name = "N")]
+    header_line: Option<NonZeroU64>,
+    /// What comes before a fraction, which decides 1,234 and 1.234
+    #[arg(long, value_name = "point|comma")]
+    decimal_mark: Option<DecimalMark>,
+    /// Whether day or month comes first, which decides 03/04/2026
+    #[arg(long, value_name = "dmy|mdy")]
+    date_order: Option<DateOrder>,
+    /// The zone of timestamps that state none: UTC, Europe/Rome, +02:00
+    #[arg(long, value_name = "ZONE", allow_hyphen_values = true)]
+    time_zone: Option<TimeZone>,
+    /// Which of two columns or keys of one name counts
+    #[arg(long, value_name = "refuse|first|last", default_value = "refuse")]
+    duplicates: Duplicates,
+    /// With fill, fields missing at a row's end are null
+    #[arg(long, value_name = "refuse|fill", default_value = "refuse")]
+    ragged_rows: RaggedRows,
+    /// The longest row, as text
+    #[arg(long, value_name = "BYTES", default_value_t = ReadOptions::default().max_row_bytes)]
+    max_row_bytes: usize,
+}
+
+impl ReadArgs {
+    pub(crate) fn options(&self) -> ReadOptions {
+        let mut options = ReadOptions::default();
+        options.format = self.input_format;
+        options.encoding = self.encoding;
+        options.delimiter = self.delimiter;
+        options.quotes = self.quotes;
+        options.header_line = self.header_line.map(NonZeroU64::get);
+        options.decimal_mark = self.decimal_mark;
+        options.date_order = self.date_order;
+        options.time_zone = self.time_zone.clone();
+        options.duplicates = self.duplicates;
+        options.ragged_rows = self.ragged_rows;
+        options.max_row_bytes = self.max_row_bytes;
+        options
+    }
+}

@@ -1,0 +1,130 @@
+use std::io::{self, IsTerminal};
+use std::path::PathBuf;
+
+use anyhow::Result;
+use blindsieve::{Kind, MToken};
+use blindsieve_formats::WriteError;
+use blindsieve_kafka::{Consumer, Options, TokenSource, Totals, consume_to_topic};
+use clap::Args;
+use futures::executor::block_on;
+use futures::future::{self, Either};
+use futures::{FutureExt, StreamExt};
+
+use crate::args::{KafkaArgs, OutputArgs, ServiceArgs, WorkArgs};
+use crate::files;
+use crate::settings::KafkaSettings;
+use crate::shutdown::{self, Shutdown};
+
+/// Open a subscriber's rows from Kafka
+#[derive(Args)]
+#[command(after_help = "Examples:
+  blindsieve consume --token alice.mtoken --brokers localhost:9092 --format csv
+  blindsieve consume --token alice.mtoken --brokers localhost:9092 --to-topic alice-plain")]
+pub(crate) struct Consume {
+    /// The subscriber's M-token; it is read again whenever it changes
+    #[arg(long, value_name = "FILE")]
+    token: PathBuf,
+    /// Write JSON objects to a topic instead, exactly once and in plaintext
+    #[arg(long, value_name = "TOPIC")]
+    to_topic: Option<String>,
+    /// This process's name, unique and stable [default with --to-topic: the host's name]
+    #[arg(long, value_name = "ID")]
+    instance: Option<String>,
+    /// Stop at what the subscriber's topic held at the start
+    #[arg(long)]
+    until_end: bool,
+    #[command(flatten)]
+    output: OutputArgs,
+    #[command(flatten)]
+    kafka: KafkaArgs,
+    #[command(flatten)]
+    service: ServiceArgs,
+    #[command(flatten)]
+    work: WorkArgs,
+}
+
+impl Consume {
+    pub(crate) fn run(self, kafka: &KafkaSettings) -> Result<()> {
+        let mut options = self.kafka.options(kafka)?;
+        options.budget = self.work.start()?;
+        options.instance = self.instance.clone();
+        options.until_end = self.until_end;
+        options.skip_bad = self.output.skip_unreadable;
+        // A pipe can be read only once, so a token from one stays as it is.
+        let token = match files::kind_of(&self.token) {
+            Some(Kind::MToken) => TokenSource::file(&self.token)?,
+            _ => files::load(&self.token, Kind::MToken, MToken::from_bytes)?.into(),
+        };
+        let (monitor, shutdown) = (self.service.start(&mut options)?, shutdown::on_signal()?);
+        let has_screen = self.to_topic.is_some() || !io::stdout().is_terminal();
+        let progress = (self.until_end && has_screen).then(|| monitor.progress());
+        let totals = match &self.to_topic {
+            Some(topic) => block_on(consume_to_topic(topic, token, options, shutdown))?,
+            None => block_on(self.print(token, options, shutdown))?,
+        };
+        drop(progress);
+        super::decrypt::report(totals.written, totals.cover, totals.rejected);
+        Ok(())
+    }
+
+    async fn print(
+        &self,
+        token: TokenSource,
+        options: Options,
+        shutdown: Shutdown,
+    ) -> Result<Totals> {
+        let columns: Vec<_> = token.token().columns().into_iter().map(str::to_owned).collect();
+        let connecting = std::pin::pin!(Consumer::connect(token, options));
+        let mut consumer = match future::select(connecting, shutdown.clone()).await {
+            Either::Left((consumer, _)) => consumer?,
+            Either::Right(_) => return Ok(Totals::default()),
+        };
+        let written = self.write_rows(&mut consumer, &columns, shutdown).await;
+        let totals = consumer.close().await;
+        let written = written?;
+        let mut totals = totals?;
+        totals.written = written;
+        Ok(totals)
+    }
+
+    /// A row is committed only once it is flushed.
+    async fn write_rows(
+        &self,
+        consumer: &mut Consumer,
+        columns: &[String],
+        shutdown: Shutdown,
+    ) -> Result<u64> {
+        const COMMIT_EVERY: u64 = 4096;
+        let (mut writer, mut written, mut committed) = (self.output.writer(), 0, 0);
+        let end = loop {
+            let mut next = None;
+            if written - committed < COMMIT_EVERY {
+                next = consumer.next().now_or_never();
+            }
+            if next.is_none() {
+                writer.flush()?;
+                consumer.commit().await?;
+                committed = written;
+                next = Some(consumer.by_ref().take_until(shutdown.clone()).next().await);
+            }
+            match next.flatten() {
+                Some(Ok(delivery)) => match writer.write(&delivery.row) {
+                    // Another run starts with this row, under a header of its own.
+                    Err(error @ WriteError::ColumnsChanged) => {
+                        consumer.withhold(&delivery);
+                        break Err(anyhow::anyhow!(
+                            "{}: {error}, or run this again",
+                            delivery.position
+                        ));
+                    }
+                    other => written += other.map(|()| 1)?,
+                },
+                Some(Err(error)) => break Err(error.into()),
+                None => break writer.ensure_header(columns).map_err(Into::into),
+            }
+        };
+        writer.flush()?;
+        consumer.commit().await?;
+        end.map(|()| written)
+    }
+}

@@ -1,0 +1,115 @@
+use std::collections::BTreeMap;
+use std::io::{BufReader, Read};
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use blindsieve::*;
+use clap::Args;
+
+use crate::args::RecordLimit;
+use crate::files;
+use crate::terminal::{self, count, list};
+
+/// Say what one of blindsieve's files is; it never shows a secret
+#[derive(Args)]
+#[command(after_help = "Example:
+  blindsieve inspect owner/stream.pub")]
+pub(crate) struct Inspect {
+    /// A key, a token, a ledger, or sealed records; - for stdin
+    file: PathBuf,
+    #[command(flatten)]
+    limit: RecordLimit,
+}
+
+impl Inspect {
+    pub(crate) fn run(self) -> Result<()> {
+        let (mut file, name) = files::open(Some(&self.file))?;
+        let start = files::read_start(&mut file)?;
+        let kind = Kind::of(&start).context(name.clone())?;
+        let lines = match kind {
+            Kind::RecordFile => describe_records(start.chain(file), self.limit.max_record_bytes),
+            _ => files::read_rest(file, &start).and_then(|bytes| describe(kind, &bytes)),
+        };
+        Ok(terminal::show(&[vec![format!("{name} is {kind}")], lines.context(name)?].concat())?)
+    }
+}
+
+fn describe(kind: Kind, bytes: &[u8]) -> Result<Vec<String>> {
+    let stream = |id: &StreamId| format!("stream: {id}");
+    let token = |id, name, grants: Vec<(KeyId, GrantId)>| {
+        let grants = grants
+            .iter()
+            .map(|(key, grant)| format!("generation {}: grant {grant}", key.generation()));
+        [stream(id), format!("subscriber: {name}")].into_iter().chain(grants).collect::<Vec<_>>()
+    };
+    Ok(match kind {
+        Kind::PublicKey => describe_key(&PublicKey::from_bytes(bytes)?),
+        Kind::MasterKey => describe_key(MasterKey::from_bytes(bytes)?.public_key()),
+        Kind::Identity => vec![stream(Identity::from_bytes(bytes)?.stream())],
+        Kind::PToken => {
+            let it = PToken::from_bytes(bytes)?;
+            token(it.stream(), it.subscriber(), it.grants().collect())
+        }
+        Kind::MToken => {
+            let it = MToken::from_bytes(bytes)?;
+            let columns = format!("columns: {}", list(it.columns()));
+            [token(it.stream(), it.subscriber(), it.grants().collect()), vec![columns]].concat()
+        }
+        Kind::Ledger => {
+            let it = Ledger::from_bytes(bytes)?;
+            vec![
+                stream(it.stream()),
+                format!("changes: {}, of which {} published", it.serial(), it.published()),
+            ]
+        }
+        Kind::Entry => vec![stream(&Entry::from_bytes(bytes)?.0)],
+        _ => vec![describe_record(&Record::parse(bytes)?)],
+    })
+}
+
+fn layout_name(layout: Layout) -> String {
+    format!("{layout:?}").to_lowercase()
+}
+
+fn describe_key(key: &PublicKey) -> Vec<String> {
+    let schema = key.schema();
+    let mut lines = vec![
+        format!("stream: {}", key.stream()),
+        format!("generation: {} (key {})", key.id().generation(), key.id()),
+        format!("layout: {}", layout_name(schema.layout())),
+        format!("cover: {}", schema.cover().unwrap_or(0)),
+        format!("smallest sealed row: {} bytes", schema.smallest_sealed_size()),
+    ];
+    lines.extend(schema.columns().iter().map(|column| {
+        let selectable = if column.is_selectable() { ", selectable" } else { "" };
+        let group = column.group().map_or(String::new(), |group| format!(", in group {group}"));
+        format!("column {}: {}{selectable}{group}", column.name(), column.column_type())
+    }));
+    lines
+}
+
+fn describe_record(record: &Record<'_>) -> String {
+    let key = record.key();
+    format!("generation {} (key {key}), {} layout", key.generation(), layout_name(record.layout()))
+}
+
+fn describe_records(input: impl Read, limit: usize) -> Result<Vec<String>> {
+    /// A hostile file could name a new key in every record.
+    const KINDS_SHOWN: usize = 1000;
+
+    let (mut kinds, mut total) = (BTreeMap::<String, [u64; 2]>::new(), 0u64);
+    for item in RecordReader::new(BufReader::new(input), limit)? {
+        total += 1;
+        let bytes = item.with_context(|| format!("record {total}"))?.record;
+        let kind =
+            Record::parse(&bytes).map_or_else(|error| error.to_string(), |it| describe_record(&it));
+        let is_shown = kinds.len() < KINDS_SHOWN || kinds.contains_key(&kind);
+        let [records, size] =
+            kinds.entry(if is_shown { kind } else { "others".into() }).or_default();
+        (*records, *size) = (*records + 1, *size + bytes.len() as u64);
+    }
+    let line = |(kind, [records, size]): (String, [u64; 2])| {
+        format!("{} of {} bytes on average: {kind}", count(records, "record"), size / records)
+    };
+    Ok([format!("records: {total}")].into_iter().chain(kinds.into_iter().map(line)).collect())
+}

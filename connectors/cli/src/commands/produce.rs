@@ -1,0 +1,149 @@
+use std::fs::File;
+use std::path::PathBuf;
+
+use anyhow::{Result, anyhow};
+use blindsieve::PublicKey;
+use blindsieve_kafka::{Error, Options, Position, Producer, produce_from_topic};
+use clap::Args;
+use futures::SinkExt;
+use futures::channel::oneshot;
+use futures::executor::block_on;
+use futures::future::{self, Either};
+
+use crate::args::{KafkaArgs, KeyArg, ReadArgs, SealArgs, ServiceArgs, WorkArgs};
+use crate::monitor::Monitor;
+use crate::progress::Progress;
+use crate::row_input::{Rejects, RowInput};
+use crate::settings::KafkaSettings;
+use crate::terminal::{count, say};
+use crate::{files, shutdown};
+
+/// Seal rows and send them to Kafka
+#[derive(Args)]
+#[command(after_help = "Examples:
+  blindsieve produce visits.csv --key stream.pub --brokers localhost:9092
+  blindsieve produce --from-topic raw-visits --key stream.pub --brokers localhost:9092")]
+pub(crate) struct Produce {
+    /// CSV, TSV, JSON Lines or a JSON array [default: stdin]
+    #[arg(conflicts_with = "from_topic")]
+    file: Option<PathBuf>,
+    /// Read JSON objects from a topic instead, exactly once
+    #[arg(long, value_name = "TOPIC")]
+    from_topic: Option<String>,
+    #[command(flatten)]
+    key: KeyArg,
+    /// Keep rows with one value of COLUMN in one partition, and so in order. A record's partition
+    /// then tells anyone which values it cannot have
+    #[arg(long, value_name = "COLUMN")]
+    partition_by: Option<String>,
+    /// With --from-topic: this process's name, unique and stable [default: the host's name]
+    #[arg(long, value_name = "ID")]
+    instance: Option<String>,
+    /// With --from-topic: stop at what the topic held at the start
+    #[arg(long)]
+    until_end: bool,
+    #[command(flatten)]
+    seal: SealArgs,
+    #[command(flatten)]
+    kafka: KafkaArgs,
+    #[command(flatten)]
+    read: ReadArgs,
+    #[command(flatten)]
+    service: ServiceArgs,
+    #[command(flatten)]
+    work: WorkArgs,
+}
+
+impl Produce {
+    pub(crate) fn run(self, kafka: &KafkaSettings) -> Result<()> {
+        let mut options = self.kafka.options(kafka)?;
+        options.budget = self.work.start()?;
+        options.read = self.read.options();
+        options.reuse = self.seal.reuse();
+        options.partition_by = self.partition_by.clone();
+        options.instance = self.instance.clone();
+        options.until_end = self.until_end;
+        options.skip_bad = self.seal.skip_bad.is_some();
+        let (key, input) = (self.key.load()?, files::open(self.file.as_deref())?);
+        let monitor = self.service.start(&mut options)?;
+        match self.from_topic.as_deref().filter(|_| self.file.is_none()) {
+            Some(topic) => self.bridge(topic, &key, &input.0, options, &monitor),
+            None => self.send(input, &key, options),
+        }
+    }
+
+    fn bridge(
+        &self,
+        topic: &str,
+        key: &PublicKey,
+        stdin: &File,
+        options: Options,
+        monitor: &Monitor,
+    ) -> Result<()> {
+        let rejects = self.seal.skip_bad.as_ref().map(|path| Rejects::open(path, stdin, topic));
+        let mut rejects = rejects.transpose()?;
+        let tally = rejects.as_ref().map(|rejects| rejects.tally.clone());
+        // The source topic keeps the content, and the dead letters keep the position too.
+        let note = move |position: &Position, why: &str| {
+            let line = format!("{position}: {why}");
+            if let Some(Err(error)) = rejects.as_mut().map(|it| it.keep(line.as_bytes(), &line)) {
+                tracing::warn!("cannot note {position} in the --skip-bad file: {error}");
+            }
+        };
+        let progress = self.until_end.then(|| monitor.progress());
+        let totals =
+            block_on(produce_from_topic(topic, key, options, note, shutdown::on_signal()?))?;
+        drop(progress);
+        say!("Sent {}.", count(totals.written, "row"));
+        tally.iter().for_each(|tally| tally.report());
+        Ok(())
+    }
+
+    fn send(&self, input: (File, String), key: &PublicKey, options: Options) -> Result<()> {
+        let (read, record_bytes) = (options.read.clone(), options.budget.record_bytes);
+        let producer = block_on(Producer::connect(key, options))?;
+        let schema = producer.first_key().schema();
+        let input =
+            RowInput::open(input, schema, &read, record_bytes, self.seal.skip_bad.as_deref())?;
+        let tally = input.rejects.as_ref().map(|rejects| rejects.tally.clone());
+        let watched = producer.clone();
+        let progress =
+            Progress::of_rows(input.total).following(move || (watched.acknowledged(), None));
+
+        // A pipe can block for ever, so it is read on a thread that a signal need not wait for.
+        let (sink, (reply, fed)) = (producer.clone(), oneshot::channel());
+        std::thread::spawn(move || reply.send(block_on(feed(input, sink))));
+        let result = match block_on(future::select(fed, shutdown::on_signal()?)) {
+            Either::Left((result, _)) => result?,
+            Either::Right(_) => {
+                block_on(producer.stop());
+                Err(anyhow!("stopped before the end of the input"))
+            }
+        };
+        drop(progress);
+        let sent = count(producer.acknowledged(), "row");
+        tally.iter().for_each(|tally| tally.report());
+        result.map_err(|error| anyhow!("{error:#}. Sent {sent} before that."))?;
+        say!("Sent {sent}.");
+        Ok(())
+    }
+}
+
+async fn feed(input: RowInput, mut sink: Producer) -> Result<()> {
+    let RowInput { name, rows, rejects, .. } = input;
+    if let Some(mut rejects) = rejects {
+        sink.skip_bad(move |row, why| rejects.keep(row.source(), why));
+    }
+    let named = |error| match error {
+        Error::Row(..) => anyhow!("{name}: {error}"),
+        other => other.into(),
+    };
+    let mut end = Ok(());
+    for row in rows {
+        match row {
+            Ok(row) => sink.feed(row).await.map_err(named)?,
+            Err(error) => end = Err(anyhow!("{name}: {error}")),
+        }
+    }
+    sink.close().await.map_err(named).and(end)
+}

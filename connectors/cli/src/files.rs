@@ -1,0 +1,119 @@
+//! Small files read within a bound, and files that appear whole or not at all.
+
+use std::fs::{self, File, Permissions};
+use std::io::{self, Read, Write};
+use std::os::fd::AsFd;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::path::Path;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use blindsieve::{FormatError, Kind, Schema};
+use tempfile::NamedTempFile;
+use zeroize::Zeroizing;
+
+/// An M-token for 256 conjunctions of 1,024 cells takes some 600 MB.
+const KEY_BYTES: u64 = 4 << 30;
+const TEXT_BYTES: u64 = 4 << 20;
+
+pub(crate) const SECRET: u32 = 0o600;
+pub(crate) const PUBLIC: u32 = 0o644;
+
+/// A file, or stdin for none or `-`, with the name to call it by.
+pub(crate) fn open(path: Option<&Path>) -> Result<(File, String)> {
+    let (file, name) = match path.filter(|path| *path != "-") {
+        Some(path) => (File::open(path), path.display().to_string()),
+        None => (io::stdin().as_fd().try_clone_to_owned().map(File::from), "stdin".into()),
+    };
+    let file = file.context(name.clone())?;
+    ensure!(!file.metadata()?.is_dir(), "{name}: this is a folder, not a file");
+    Ok((file, name))
+}
+
+/// Reads a key or token. Its first bytes are checked first, so a wrong file is never read whole.
+pub(crate) fn load<T>(
+    path: &Path,
+    kind: Kind,
+    parse: impl Fn(&[u8]) -> Result<T, FormatError>,
+) -> Result<T> {
+    let (mut file, name) = open(Some(path))?;
+    let start = read_start(&mut file).context(name.clone())?;
+    kind.check(&start).context(name.clone())?;
+    parse(&read_rest(file, &start).context(name.clone())?).context(name)
+}
+
+/// Enough for [`Kind::of`].
+pub(crate) fn read_start(file: &mut File) -> io::Result<Vec<u8>> {
+    let mut start = Vec::new();
+    file.take(6).read_to_end(&mut start).map(|_| start)
+}
+
+pub(crate) fn read_rest(file: File, start: &[u8]) -> Result<Zeroizing<Vec<u8>>> {
+    let length = file.metadata()?.len();
+    ensure!(length <= KEY_BYTES, "it has more than {KEY_BYTES} bytes, which no key or token does");
+    // Room is made first, so that no copy is left behind by growing.
+    let mut bytes = Zeroizing::new(Vec::new());
+    bytes.try_reserve_exact(length as usize + 1)?;
+    start.chain(file).take(KEY_BYTES).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+pub(crate) fn kind_of(path: &Path) -> Option<Kind> {
+    let mut file = File::open(Some(path).filter(|path| path.is_file())?).ok()?;
+    Kind::of(&read_start(&mut file).ok()?).ok()
+}
+
+/// Windows shells write UTF-16 when output is redirected, and editors add a byte-order mark.
+pub(crate) fn read_text(path: &Path) -> Result<String> {
+    let (file, name) = open(Some(path))?;
+    let mut bytes = Vec::new();
+    file.take(TEXT_BYTES + 1).read_to_end(&mut bytes).context(name.clone())?;
+    ensure!(bytes.len() as u64 <= TEXT_BYTES, "{name}: it has more than {TEXT_BYTES} bytes");
+    let (text, _, is_malformed) = encoding_rs::UTF_8.decode(&bytes);
+    ensure!(!is_malformed, "{name}: this is not UTF-8 text");
+    Ok(text.into_owned())
+}
+
+pub(crate) fn read_schema(path: &Path) -> Result<Schema> {
+    Schema::from_toml(&read_text(path)?).with_context(|| path.display().to_string())
+}
+
+/// Refuses to write over the command's own input, or over any key or token.
+pub(crate) fn check_output(path: &Path, input: &File) -> Result<()> {
+    let (Ok(output), input) = (fs::metadata(path), input.metadata()?) else { return Ok(()) };
+    let is_input = output.is_file() && (output.dev(), output.ino()) == (input.dev(), input.ino());
+    ensure!(!is_input, "{}: this is the input; write to another file", path.display());
+    match kind_of(path).filter(|kind| *kind != Kind::RecordFile) {
+        Some(kind) => Err(anyhow!("{}: this is {kind}; write to another file", path.display())),
+        None => Ok(()),
+    }
+}
+
+/// A file that will take `path`'s place when it is [kept](keep).
+pub(crate) fn draft(path: &Path, mode: u32) -> Result<NamedTempFile> {
+    let mut builder = tempfile::Builder::new();
+    let draft = builder
+        .prefix(".draft-")
+        .permissions(Permissions::from_mode(mode))
+        .tempfile_in(folder_of(path));
+    draft.map_err(|error| io::Error::from(error.kind())).with_context(|| path.display().to_string())
+}
+
+pub(crate) fn keep(draft: NamedTempFile, path: &Path) -> Result<()> {
+    let kept = draft.as_file().sync_all().and_then(|()| Ok(draft.persist(path)?));
+    kept.and_then(|_| sync_folder(path)).with_context(|| path.display().to_string())
+}
+
+pub(crate) fn replace(path: &Path, bytes: &[u8], mode: u32) -> Result<()> {
+    let mut draft = draft(path, mode)?;
+    draft.write_all(bytes).with_context(|| path.display().to_string())?;
+    keep(draft, path)
+}
+
+/// Makes the file's name survive a power cut.
+pub(crate) fn sync_folder(path: &Path) -> io::Result<()> {
+    File::open(folder_of(path))?.sync_all()
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| *parent != "").unwrap_or(Path::new("."))
+}
