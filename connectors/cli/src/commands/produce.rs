@@ -5,10 +5,9 @@ use anyhow::{Result, anyhow};
 use blindsieve::PublicKey;
 use blindsieve_kafka::{Error, Options, Position, Producer, produce_from_topic};
 use clap::Args;
-use futures::SinkExt;
 use futures::channel::oneshot;
 use futures::executor::block_on;
-use futures::future::{self, Either};
+use futures::{FutureExt, SinkExt};
 
 use crate::args::{KafkaArgs, KeyArg, ReadArgs, SealArgs, ServiceArgs, WorkArgs};
 use crate::monitor::Monitor;
@@ -110,16 +109,21 @@ impl Produce {
         let progress =
             Progress::of_rows(input.total).following(move || (watched.acknowledged(), None));
 
-        // A pipe can block for ever, so it is read on a thread that a signal need not wait for.
-        let (sink, (reply, fed)) = (producer.clone(), oneshot::channel());
+        // A pipe can block for ever, so it is read on a thread that nothing else need wait for.
+        let (name, sink, (reply, mut fed)) =
+            (input.name.clone(), producer.clone(), oneshot::channel());
         std::thread::spawn(move || reply.send(block_on(feed(input, sink))));
-        let result = match block_on(future::select(fed, shutdown::on_signal()?)) {
-            Either::Left((result, _)) => result?,
-            Either::Right(_) => {
-                block_on(producer.stop());
-                Err(anyhow!("stopped before the end of the input"))
+        let mut shutdown = shutdown::on_signal()?;
+        let result = block_on(async {
+            futures::select_biased! {
+                result = fed => result?,
+                error = producer.failed().fuse() => Err(named(error, &name)),
+                _ = shutdown => {
+                    producer.stop().await;
+                    Err(anyhow!("stopped before the end of the input"))
+                }
             }
-        };
+        });
         drop(progress);
         let sent = count(producer.acknowledged(), "row");
         tally.iter().for_each(|tally| tally.report());
@@ -134,10 +138,7 @@ async fn feed(input: RowInput, mut sink: Producer) -> Result<()> {
     if let Some(mut rejects) = rejects {
         sink.skip_bad(move |row, why| rejects.keep(row.source(), why));
     }
-    let named = |error| match error {
-        Error::Row(..) => anyhow!("{name}: {error}"),
-        other => other.into(),
-    };
+    let named = |error| named(error, &name);
     let mut end = Ok(());
     for row in rows {
         match row {
@@ -146,4 +147,11 @@ async fn feed(input: RowInput, mut sink: Producer) -> Result<()> {
         }
     }
     sink.close().await.map_err(named).and(end)
+}
+
+fn named(error: Error, input: &str) -> anyhow::Error {
+    match error {
+        Error::Row(..) => anyhow!("{input}: {error}"),
+        other => other.into(),
+    }
 }

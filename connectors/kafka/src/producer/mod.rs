@@ -16,7 +16,7 @@ use blindsieve_formats::{RawRow, ReadError};
 pub use bridge::produce_from_topic;
 use engine::{Engine, Job, Shared};
 use futures::channel::oneshot;
-use futures::{FutureExt, Sink};
+use futures::{FutureExt, Sink, future};
 use serde::Serialize;
 
 use crate::{Error, Options, worker};
@@ -36,6 +36,8 @@ pub struct Producer {
     jobs: mpsc::Sender<Job>,
     shared: Arc<Shared>,
     key: PublicKey,
+    /// Cancelled when the engine ends.
+    ended: future::Shared<oneshot::Receiver<()>>,
     window_bytes: usize,
     windows: VecDeque<Answer>,
 }
@@ -46,15 +48,24 @@ impl Producer {
         let (pinned, options) = (key.clone(), options.into());
         let (shared, (jobs, queue)) = (Arc::<Shared>::default(), mpsc::channel());
         let (theirs, (reply, connected)) = (shared.clone(), oneshot::channel());
+        let (running, ended) = oneshot::channel();
         worker::spawn(move || match Engine::connect(&pinned, &options, theirs) {
             Ok(engine) => {
                 let _ = reply.send(Ok(engine.sealing.key().clone()));
                 engine.run(queue);
+                drop(running);
             }
             Err(error) => _ = reply.send(Err(error)),
         })?;
         let key = connected.await.unwrap_or(Err(Error::Stopped))?;
-        Ok(Self { jobs, shared, key, window_bytes: 0, windows: VecDeque::new() })
+        Ok(Self {
+            jobs,
+            shared,
+            key,
+            ended: ended.shared(),
+            window_bytes: 0,
+            windows: VecDeque::new(),
+        })
     }
 
     /// The newest key at the time it connected. It moves on to later ones by itself.
@@ -82,6 +93,13 @@ impl Producer {
     /// How many rows Kafka has acknowledged.
     pub fn acknowledged(&self) -> u64 {
         self.shared.acknowledged.load(Ordering::Relaxed)
+    }
+
+    /// Resolves once the producer has ended, with the cause. It is for a caller that may be waiting
+    /// for its own input then, and so would not hear of it from the sink.
+    pub async fn failed(&self) -> Error {
+        let _ = self.ended.clone().await;
+        self.failure()
     }
 
     /// Finishes the batch in hand, and gives up the rows that are still queued.
@@ -146,7 +164,14 @@ impl Sink<RawRow> for Producer {
 impl Clone for Producer {
     fn clone(&self) -> Self {
         let (jobs, shared, key) = (self.jobs.clone(), self.shared.clone(), self.key.clone());
-        Self { jobs, shared, key, window_bytes: 0, windows: VecDeque::new() }
+        Self {
+            jobs,
+            shared,
+            key,
+            ended: self.ended.clone(),
+            window_bytes: 0,
+            windows: VecDeque::new(),
+        }
     }
 }
 
