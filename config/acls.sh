@@ -1,0 +1,60 @@
+#!/usr/bin/env bash
+# Gives a principal the least ACLs that one role needs.
+#
+#   KAFKA_ACLS='kafka-acls.sh --bootstrap-server HOST:PORT' acls.sh STREAM PRINCIPAL ROLE
+#
+# ROLE is one of: owner, producer, from-topic TOPIC, selector, replay NAME, subscriber NAME,
+# to-topic NAME TOPIC.
+set -euo pipefail
+
+stream=$1 principal=$2 role=$3
+
+allow() {
+    # Unquoted, since it is a command with its arguments.
+    ${KAFKA_ACLS:-kafka-acls.sh} --add --allow-principal "$principal" --operation "$@" >/dev/null
+}
+prefixed=(--resource-pattern-type prefixed)
+control=(--topic "$stream.keys" --topic "$stream.subscriptions")
+
+case $role in
+owner)
+    allow Create --operation Describe --topic "$stream." "${prefixed[@]}"
+    allow Read "${control[@]}"
+    allow Write "${control[@]}" --transactional-id "$stream.publish"
+    allow Describe --group "$stream.control"
+    ;;
+producer)
+    allow Read --topic "$stream.keys"
+    allow Write --topic "$stream.sealed"
+    allow Describe --group "$stream.control"
+    ;;
+from-topic)
+    allow Read --topic "$stream.keys" --topic "$4" --group "$stream.produce.$4"
+    allow Write --topic "$stream.sealed" --topic "$stream.dead"
+    allow Write --transactional-id "$stream.produce.$4." "${prefixed[@]}"
+    allow Describe --group "$stream.control"
+    ;;
+selector)
+    allow Read --topic "$stream.sealed" "${control[@]}" --group "$stream.selector"
+    allow Write --topic "$stream.dead"
+    allow Write --topic "$stream.to." --transactional-id "$stream.selector." "${prefixed[@]}"
+    allow Describe --group "$stream.control"
+    ;;
+replay)
+    allow Read --topic "$stream.sealed" "${control[@]}" --topic "$stream.to.$4"
+    allow Write --topic "$stream.to.$4" --transactional-id "$stream.replay.$4"
+    allow Describe --group "$stream.control" --group "$stream.selector"
+    ;;
+subscriber)
+    allow Read --topic "$stream.to.$4" --group "$stream.consume.$4"
+    ;;
+to-topic)
+    allow Read --topic "$stream.to.$4" --group "$stream.consume.$4.$5"
+    allow Write --topic "$5"
+    allow Write --transactional-id "$stream.consume.$4.$5." "${prefixed[@]}"
+    ;;
+*)
+    echo "error: there is no role $role" >&2
+    exit 2
+    ;;
+esac

@@ -1,0 +1,95 @@
+# promtool test rules alerts.test.yml
+# Each series is healthy for ten minutes, and then goes wrong.
+rule_files: [alerts.yml]
+evaluation_interval: 1m
+tests:
+  - interval: 1m
+    input_series:
+      - { series: 'up{job="blindsieve"}', values: "1x9 0x20" }
+    alert_rule_test:
+      - { eval_time: 9m, alertname: BlindsieveDown, exp_alerts: [] }
+      - eval_time: 25m
+        alertname: BlindsieveDown
+        exp_alerts:
+          - exp_labels: { job: blindsieve, severity: critical }
+            exp_annotations: { summary: "A blindsieve process does not answer." }
+  - interval: 1m
+    input_series:
+      - { series: 'blindsieve_last_progress_timestamp_seconds{stream="s"}', values: "0+60x9 540x20" }
+    alert_rule_test:
+      - { eval_time: 9m, alertname: BlindsieveStalled, exp_alerts: [] }
+      - eval_time: 25m
+        alertname: BlindsieveStalled
+        exp_alerts:
+          - exp_labels: { stream: s, severity: critical }
+            exp_annotations: { summary: "The loop has made no progress for minutes." }
+  - interval: 1m
+    input_series:
+      - { series: 'blindsieve_lag_records{stream="s"}', values: "20000x9 21000+1000x20" }
+    alert_rule_test:
+      - { eval_time: 9m, alertname: BlindsieveFallingBehind, exp_alerts: [] }
+      - eval_time: 25m
+        alertname: BlindsieveFallingBehind
+        exp_alerts:
+          - exp_labels: { stream: s, severity: warning }
+            exp_annotations: { summary: "Lag is large and still growing." }
+  - interval: 1m
+    input_series:
+      - { series: 'blindsieve_dead_letters_total{stream="s",reason="damaged"}', values: "0x9 1+1x20" }
+    alert_rule_test:
+      - { eval_time: 9m, alertname: BlindsieveDeadLetters, exp_alerts: [] }
+      - eval_time: 25m
+        alertname: BlindsieveDeadLetters
+        exp_alerts:
+          - exp_labels: { stream: s, severity: warning }
+            exp_annotations: { summary: "Records went to the dead-letter topic." }
+  - interval: 1m
+    input_series:
+      - { series: 'blindsieve_subscriber_topic_up{stream="s"}', values: "1x9 0x20" }
+    alert_rule_test:
+      - { eval_time: 9m, alertname: BlindsieveSubscriberTopicBroken, exp_alerts: [] }
+      - eval_time: 25m
+        alertname: BlindsieveSubscriberTopicBroken
+        exp_alerts:
+          - exp_labels: { stream: s, severity: critical }
+            exp_annotations: { summary: "A subscriber's topic refuses its rows." }
+  - interval: 1m
+    input_series:
+      - { series: 'blindsieve_transactions_total{stream="s",outcome="failed"}', values: "0x9 5+5x20" }
+    alert_rule_test:
+      - { eval_time: 9m, alertname: BlindsieveTransactionsFailing, exp_alerts: [] }
+      - eval_time: 25m
+        alertname: BlindsieveTransactionsFailing
+        exp_alerts:
+          - exp_labels: { stream: s, severity: warning }
+            exp_annotations: { summary: "Transactions keep failing." }
+  - interval: 1m
+    input_series:
+      - { series: 'blindsieve_control_entries_ignored_total{stream="s"}', values: "0x9 1+1x20" }
+    alert_rule_test:
+      - { eval_time: 9m, alertname: BlindsieveControlEntriesIgnored, exp_alerts: [] }
+      - eval_time: 25m
+        alertname: BlindsieveControlEntriesIgnored
+        exp_alerts:
+          - exp_labels: { stream: s, severity: warning }
+            exp_annotations: { summary: "Someone other than the owner writes to a control topic." }
+  - interval: 1m
+    input_series:
+      - { series: 'blindsieve_waiting_for_token{stream="s"}', values: "0x9 1x20" }
+    alert_rule_test:
+      - { eval_time: 9m, alertname: BlindsieveWaitingForToken, exp_alerts: [] }
+      - eval_time: 25m
+        alertname: BlindsieveWaitingForToken
+        exp_alerts:
+          - exp_labels: { stream: s, severity: warning }
+            exp_annotations: { summary: "A consumer needs a newer M-token." }
+  - interval: 1m
+    input_series:
+      - { series: 'blindsieve_offset_resets_total{stream="s"}', values: "0x9 1x20" }
+    alert_rule_test:
+      - { eval_time: 9m, alertname: BlindsieveRecordsExpired, exp_alerts: [] }
+      - eval_time: 25m
+        alertname: BlindsieveRecordsExpired
+        exp_alerts:
+          - exp_labels: { stream: s, severity: critical }
+            exp_annotations: { summary: "Records were deleted before they were read." }

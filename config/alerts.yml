@@ -1,0 +1,56 @@
+# docs/operations.md says what to do on each alert.
+groups:
+  - name: blindsieve
+    rules:
+      - alert: BlindsieveDown
+        expr: >-
+          up{job="blindsieve"} == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations: { summary: "A blindsieve process does not answer." }
+      - alert: BlindsieveStalled
+        expr: >-
+          time() - blindsieve_last_progress_timestamp_seconds > 120
+        for: 1m
+        labels: { severity: critical }
+        annotations: { summary: "The loop has made no progress for minutes." }
+      - alert: BlindsieveFallingBehind
+        expr: >-
+          sum by (stream, role) (blindsieve_lag_records) > 10000
+          and sum by (stream, role) (deriv(blindsieve_lag_records[5m])) > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations: { summary: "Lag is large and still growing." }
+      - alert: BlindsieveDeadLetters
+        expr: >-
+          sum by (stream) (increase(blindsieve_dead_letters_total{reason!="undeliverable"}[10m])) > 0
+        labels: { severity: warning }
+        annotations: { summary: "Records went to the dead-letter topic." }
+      - alert: BlindsieveSubscriberTopicBroken
+        expr: >-
+          blindsieve_subscriber_topic_up == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations: { summary: "A subscriber's topic refuses its rows." }
+      - alert: BlindsieveTransactionsFailing
+        expr: >-
+          sum by (stream, role) (increase(blindsieve_transactions_total{outcome="failed"}[5m])) > 10
+        for: 5m
+        labels: { severity: warning }
+        annotations: { summary: "Transactions keep failing." }
+      - alert: BlindsieveControlEntriesIgnored
+        expr: >-
+          sum by (stream) (increase(blindsieve_control_entries_ignored_total[10m])) > 0
+        labels: { severity: warning }
+        annotations: { summary: "Someone other than the owner writes to a control topic." }
+      - alert: BlindsieveWaitingForToken
+        expr: >-
+          blindsieve_waiting_for_token == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations: { summary: "A consumer needs a newer M-token." }
+      - alert: BlindsieveRecordsExpired
+        expr: >-
+          sum by (stream, role) (increase(blindsieve_offset_resets_total[1h])) > 0
+        labels: { severity: critical }
+        annotations: { summary: "Records were deleted before they were read." }

@@ -1,0 +1,165 @@
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use futures::executor::block_on;
+use rdkafka::admin::{
+    AdminClient, AdminOptions, AlterConfig, NewTopic, ResourceSpecifier, TopicReplication,
+};
+use rdkafka::client::DefaultClientContext;
+use rdkafka::consumer::{BaseConsumer, Consumer};
+use rdkafka::error::KafkaError;
+use rdkafka::message::Headers;
+use rdkafka::producer::{FutureProducer, FutureRecord};
+use rdkafka::{ClientConfig, Message, Offset, TopicPartitionList};
+
+use crate::{DEADLINE, eventually};
+
+/// A plain Kafka client, which shares no code with the product.
+pub struct Topics {
+    /// What it connects with.
+    pub config: ClientConfig,
+}
+
+/// A committed record.
+#[derive(Clone, Debug)]
+pub struct Stored {
+    /// Its partition.
+    pub partition: i32,
+    /// Its key.
+    pub key: Option<Vec<u8>>,
+    /// Its value.
+    pub payload: Option<Vec<u8>>,
+    /// Its headers, without the `blindsieve.` in front.
+    pub headers: BTreeMap<String, String>,
+}
+
+impl Topics {
+    /// A client of the broker at this address.
+    pub fn at(address: &str) -> Self {
+        Self { config: ClientConfig::new().set("bootstrap.servers", address).clone() }
+    }
+
+    /// Creates a topic, and waits until it is there.
+    pub fn create(&self, topic: &str, partitions: i32) {
+        let new = NewTopic::new(topic, partitions, TopicReplication::Fixed(1));
+        block_on(self.admin().create_topics([&new], &AdminOptions::new()))
+            .unwrap()
+            .remove(0)
+            .unwrap();
+        eventually("the topic is there", || self.partitions(topic) > 0);
+    }
+
+    /// Deletes a topic, and waits until it is gone.
+    pub fn delete(&self, topic: &str) {
+        block_on(self.admin().delete_topics(&[topic], &AdminOptions::new()))
+            .unwrap()
+            .remove(0)
+            .unwrap();
+        eventually("the topic is gone", || self.partitions(topic) == 0);
+    }
+
+    /// Replaces all of a topic's own settings.
+    pub fn configure(&self, topic: &str, settings: &[(&str, &str)]) {
+        let change = AlterConfig::new(ResourceSpecifier::Topic(topic));
+        let change = settings.iter().fold(change, |change, (key, value)| change.set(key, value));
+        block_on(self.admin().alter_configs([&change], &AdminOptions::new()))
+            .unwrap()
+            .remove(0)
+            .unwrap();
+        // The broker applies it a moment after the controller has answered.
+        std::thread::sleep(Duration::from_millis(500));
+    }
+
+    /// A producer with these settings, that takes large records.
+    pub fn producer(&self, settings: &[(&str, &str)]) -> FutureProducer {
+        let mut config = self.config.clone();
+        config.set("enable.idempotence", "true").set("message.max.bytes", "10000000");
+        settings
+            .iter()
+            .fold(&mut config, |config, (key, value)| config.set(*key, *value))
+            .create()
+            .unwrap()
+    }
+
+    /// Writes records to one partition, and waits for them.
+    pub fn write_with(
+        producer: &FutureProducer,
+        topic: &str,
+        partition: i32,
+        payloads: &[Option<&[u8]>],
+    ) {
+        let send = |payload: &Option<&[u8]>| {
+            let mut record = FutureRecord::to(topic).partition(partition).key("foreign-key");
+            record.payload = *payload;
+            producer.send_result(record).map_err(|(error, _)| error).unwrap()
+        };
+        let sent: Vec<_> = payloads.iter().map(send).collect();
+        sent.into_iter().for_each(|delivery| _ = block_on(delivery).unwrap().unwrap());
+    }
+
+    /// Writes records to partition 0.
+    pub fn write(&self, topic: &str, payloads: &[impl AsRef<[u8]>]) {
+        let payloads: Vec<_> = payloads.iter().map(|payload| Some(payload.as_ref())).collect();
+        Self::write_with(&self.producer(&[]), topic, 0, &payloads);
+    }
+
+    /// Every committed record, each partition's in order.
+    pub fn read(&self, topic: &str) -> Vec<Stored> {
+        let mut config = self.config.clone();
+        config
+            .set("group.id", "harness")
+            .set("enable.auto.commit", "false")
+            .set("fetch.wait.max.ms", "10");
+        let consumer: BaseConsumer = config.set("enable.partition.eof", "true").create().unwrap();
+        let (mut all, mut left) = (TopicPartitionList::new(), self.partitions(topic));
+        assert!(left > 0, "there is no topic {topic}");
+        (0..left).for_each(|at| all.add_partition_offset(topic, at, Offset::Beginning).unwrap());
+        consumer.assign(&all).unwrap();
+        let (mut records, mut ended) = (Vec::new(), Vec::new());
+        while left > 0 {
+            match consumer.poll(DEADLINE).unwrap() {
+                Err(KafkaError::PartitionEOF(at)) if ended.contains(&at) => {}
+                Err(KafkaError::PartitionEOF(at)) => {
+                    ended.push(at);
+                    left -= 1;
+                }
+                message => records.push(Stored::of(&message.unwrap())),
+            }
+        }
+        records.sort_by_key(|record| record.partition);
+        records
+    }
+
+    fn partitions(&self, topic: &str) -> i32 {
+        let client: BaseConsumer = self.config.create().unwrap();
+        client.fetch_metadata(Some(topic), DEADLINE).unwrap().topics()[0].partitions().len() as i32
+    }
+
+    fn admin(&self) -> AdminClient<DefaultClientContext> {
+        self.config.create().unwrap()
+    }
+}
+
+impl Stored {
+    fn of(message: &impl Message) -> Self {
+        let headers =
+            message.headers().into_iter().flat_map(|headers| headers.iter()).map(|header| {
+                let value = String::from_utf8_lossy(header.value.unwrap_or_default()).into_owned();
+                (header.key.trim_start_matches("blindsieve.").to_owned(), value)
+            });
+        Self {
+            partition: message.partition(),
+            key: message.key().map(<[u8]>::to_vec),
+            payload: message.payload().map(<[u8]>::to_vec),
+            headers: headers.collect(),
+        }
+    }
+
+    /// The partition and offset that it was forwarded from.
+    pub fn source(&self) -> (i32, i64) {
+        (
+            self.headers["source.partition"].parse().unwrap(),
+            self.headers["source.offset"].parse().unwrap(),
+        )
+    }
+}

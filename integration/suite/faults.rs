@@ -1,0 +1,241 @@
+//! A fault harms only what it must, and says so.
+
+use std::io::Write;
+
+use blindsieve_harness::visits::{self, ALICE, BOB, assert_same};
+use blindsieve_harness::{Broker, Signal, Stored, eventually, http_get};
+use futures::executor::block_on;
+use rdkafka::message::{Header, OwnedHeaders};
+use rdkafka::producer::FutureRecord;
+
+use crate::pipeline::{KEY, Pipeline};
+
+pub(crate) fn bad_records_go_to_dead_letters_without_plaintext(broker: &Broker) {
+    let pipeline = Pipeline::new(broker, "dead", &[ALICE.grant()]);
+    let good = pipeline.seal(0..10);
+    let stranger = Pipeline::unpublished(broker, "dead", "", &[]).seal(0..1).remove(0);
+    pipeline.ok("rotate --owner owner");
+    let unpublished = pipeline.seal(0..1).remove(0);
+    let plaintext = visits::json(0).into_bytes();
+    let mut later = good[0].clone();
+    later[5] = 2;
+    let bad = [
+        ("not_sealed", vec![0xff; 900], false),
+        ("not_sealed", Vec::new(), false),
+        ("not_sealed", plaintext.clone(), false),
+        ("damaged", [&good[0][..40], &plaintext].concat(), false),
+        ("too_large", plaintext.repeat(100), false),
+        ("unknown_version", later, false),
+        ("other_stream", stranger, true),
+        ("unknown_generation", unpublished, true),
+    ];
+    let all = good[..5].iter().chain(bad.iter().map(|(_, bytes, _)| bytes)).chain(&good[5..]);
+    pipeline.topics.write(&pipeline.topic("sealed"), &all.collect::<Vec<_>>());
+
+    let selector = pipeline.start(&format!("selector {KEY} --max-record-bytes 4000"));
+    selector.await_metric("dead_letters_total", "", bad.len());
+    selector.await_metric("rows_in_total", "", 18);
+    assert_eq!(selector.metric("dead_letters_total", "not_sealed"), 3.0);
+    assert!(!selector.terminate().stderr.contains("secret"));
+    let letters = pipeline.stored("dead");
+    assert_eq!(letters.len(), bad.len());
+    for (at, (letter, (reason, bytes, is_copied))) in letters.iter().zip(bad).enumerate() {
+        assert_eq!((letter.source(), &letter.headers["reason"][..]), ((0, 5 + at as i64), reason));
+        assert_eq!((&letter.payload, &letter.key), (&is_copied.then_some(bytes), &None));
+        assert!(!format!("{:?}", letter.headers).contains("secret"));
+    }
+    pipeline.assert_exactly_once(&ALICE, 0..10);
+}
+
+fn undelivered(pipeline: &Pipeline) -> Vec<Stored> {
+    let letters = pipeline.stored("dead");
+    assert!(
+        letters.iter().all(
+            |it| it.headers["subscriber"] == "alice" && it.headers["reason"] == "undeliverable"
+        )
+    );
+    letters
+}
+
+/// Produces ten rows at a time until alice's topic is seen to work again.
+pub(crate) fn await_recovery(
+    pipeline: &Pipeline,
+    selector: &blindsieve_harness::Process,
+    rows: &mut u64,
+) {
+    selector.until("delivery resumes", || {
+        pipeline.produce(*rows..*rows + 10);
+        *rows += 10;
+        selector.await_metric("rows_in_total", "", *rows as usize);
+        selector.metric("subscriber_topic_up", "alice") == 1.0
+    });
+}
+
+pub(crate) fn a_broken_subscriber_topic_holds_up_nobody_else(broker: &Broker) {
+    let pipeline = Pipeline::new(broker, "broken", &[ALICE.grant(), BOB.grant()]);
+    let (selector, topic) =
+        (pipeline.start(&format!("selector {KEY}")), pipeline.topic("to.alice"));
+    let mut rows = 0;
+    let flow = |rows: &mut u64| {
+        let before = undelivered(&pipeline).len();
+        pipeline.produce(*rows..*rows + 30);
+        *rows += 30;
+        selector.await_metric("rows_in_total", "", *rows as usize);
+        pipeline.await_forwarded(&BOB, 0..*rows);
+        undelivered(&pipeline).len() - before
+    };
+    assert_eq!(flow(&mut rows), 0);
+    // A limit that each record meets, but no batch, costs no row.
+    pipeline.topics.configure(&topic, &[("max.message.bytes", "2000")]);
+    assert_eq!(flow(&mut rows), 0);
+
+    // The topic takes no record for its size, then none without a key, and then it is gone.
+    for setting in [Some(("max.message.bytes", "500")), Some(("cleanup.policy", "compact")), None] {
+        match setting {
+            Some(setting) => pipeline.topics.configure(&topic, &[setting]),
+            None => pipeline.topics.delete(&topic),
+        }
+        assert_eq!(flow(&mut rows), 12, "{setting:?}");
+        assert_eq!(selector.metric("subscriber_topic_up", "alice"), 0.0);
+        match setting {
+            Some(_) => pipeline.topics.configure(&topic, &[]),
+            None => drop(pipeline.ok("publish --owner owner")),
+        }
+        await_recovery(&pipeline, &selector, &mut rows);
+        if setting.is_some() {
+            let noted = undelivered(&pipeline).len() + pipeline.stored("to.alice").len();
+            assert_eq!(noted, ALICE.expects(0..rows).len());
+        }
+    }
+    assert_eq!(selector.metric("undelivered_total", "alice"), undelivered(&pipeline).len() as f64);
+    pipeline.ok(&format!("replay alice {KEY}"));
+    selector.terminate();
+    assert_same(pipeline.received("alice"), ALICE.expects(0..rows));
+    pipeline.assert_exactly_once(&BOB, 0..rows);
+}
+
+pub(crate) fn a_consumer_stops_at_an_unopenable_record_or_skips_it(broker: &Broker) {
+    let pipeline = Pipeline::new(broker, "unopenable", &[ALICE.grant()]);
+    // Rows 1 and 2 are outside her policy, which without cover is an error.
+    pipeline.topics.write(&pipeline.topic("to.alice"), &pipeline.seal(0..4));
+    let consume = format!("{} --until-end", Pipeline::consume_command("alice"));
+    let message = ["topic unopenable.to.alice, partition 0, offset 1", "--skip-unreadable"];
+    assert_eq!(pipeline.run(&consume).failed_with(&message).stdout.trim(), ALICE.expects(0..1)[0]);
+    assert_eq!(pipeline.run(&consume).failed_with(&message).stdout, "");
+    let skipping =
+        pipeline.ok(&format!("{consume} --skip-unreadable")).said(&["Skipped 2 unreadable"]);
+    assert_eq!(skipping.stdout.trim(), ALICE.expects(3..4)[0]);
+
+    // Headers come from others, and may hold anything.
+    let headers =
+        OwnedHeaders::new().insert(Header { key: "blindsieve.grant", value: Some(b"\xff") });
+    let (topic, record) = (pipeline.topic("to.alice"), pipeline.seal(5..6).remove(0));
+    let record = FutureRecord::<(), _>::to(&topic).payload(&record).headers(headers);
+    block_on(pipeline.topics.producer(&[]).send_result(record).unwrap()).unwrap().unwrap();
+    assert_eq!(pipeline.ok(&consume).stdout.trim(), ALICE.expects(5..6)[0]);
+}
+
+pub(crate) fn produce_succeeds_only_if_every_row_is_acknowledged(broker: &Broker) {
+    let pipeline = Pipeline::new(broker, "acks", &[ALICE.grant()]);
+    let large = format!("9,icu,true,{}\n", "x".repeat(1_000_000));
+    pipeline.write("large.csv", visits::csv(0..20) + &large + "8,icu,true,after\n");
+    let too_large = ["line 22", "the limit is 1000000"];
+    pipeline.run(&format!("produce large.csv {KEY}")).failed_with(&too_large);
+    assert!(pipeline.stored("sealed").is_empty());
+    pipeline
+        .shell(&format!("cat large.csv | blindsieve produce {KEY}"))
+        .failed_with(&too_large)
+        .said(&["Sent 20 rows"]);
+
+    pipeline.write("rows.csv", visits::csv(20..200) + "oops,icu,true,\n");
+    let tiny_queue = "-X queue.buffering.max.messages=2 --skip-bad bad.csv";
+    pipeline
+        .ok(&format!("produce rows.csv {KEY} {tiny_queue}"))
+        .said(&["Sent 180 rows", "Skipped 1 bad row"]);
+    assert_eq!(pipeline.read("bad.csv"), b"id,ward,fever,note\noops,icu,true,\n");
+
+    let mut stopped = pipeline.spawn(&format!("produce {KEY} --metrics 0"));
+    let mut input = stopped.take_stdin();
+    input.write_all(visits::csv(200..210).as_bytes()).unwrap();
+    stopped.await_metric("rows_out_total", "", 10);
+    stopped.signal(Signal::TERM);
+    stopped.finish().failed_with(&["Sent 10 rows"]);
+
+    pipeline.topics.configure(&pipeline.topic("sealed"), &[("max.message.bytes", "500")]);
+    pipeline.write("rows.csv", visits::csv(0..5));
+    pipeline
+        .run(&format!("produce rows.csv {KEY}"))
+        .failed_with(&["acks.sealed refuses", "Sent 0 rows"]);
+    pipeline.select_all();
+    pipeline.assert_exactly_once(&ALICE, 0..210);
+}
+
+pub(crate) fn mistakes_get_plain_messages(broker: &Broker) {
+    let pipeline = Pipeline::unpublished(broker, "mistakes", "", &[ALICE.grant()]);
+    let selector = format!("selector {KEY}");
+    for command in [&selector, &format!("produce {KEY}"), &Pipeline::consume_command("alice")] {
+        pipeline.run(command).failed_with(&["topic mistakes.", "does not exist", "publish"]);
+    }
+    pipeline.ok("publish --owner owner");
+    let closed = std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
+    pipeline.run(&format!("{selector} --brokers {closed}")).failed_with(&["cannot reach Kafka at"]);
+    let denied =
+        pipeline.run(&format!("{selector} {}", broker.secure_flags("selector", "hunter2")));
+    assert!(!denied.failed_with(&["cannot log in"]).stderr.contains("hunter2"));
+    assert_eq!(
+        pipeline.run(&format!("{selector} -X enable.auto.commit=true")).said(&["refused"]).code,
+        Some(2)
+    );
+    pipeline.run(&format!("replay alicia {KEY}")).failed_with(&["did you mean \"alice\""]);
+    pipeline
+        .run(&format!("produce {KEY} --partition-by wart"))
+        .failed_with(&["did you mean \"ward\""]);
+    let leak = format!("{} --to-topic mistakes.sealed", Pipeline::consume_command("alice"));
+    pipeline.run(&leak).failed_with(&["take no plaintext"]);
+
+    let first = pipeline.start(&format!("{selector} --instance twin"));
+    let second = pipeline.start(&format!("{selector} --instance twin"));
+    first.finish().failed_with(&["instance \"twin\"", "--instance"]);
+    pipeline.produce(0..20);
+    second.await_metric("rows_in_total", "", 20);
+    second.terminate();
+    pipeline.assert_exactly_once(&ALICE, 0..20);
+
+    pipeline.ok("rotate --owner owner");
+    pipeline.run(&format!("produce {KEY}")).failed_with(&["generation 2", "is not published"]);
+}
+
+pub(crate) fn sigterm_is_obeyed_with_the_broker_down(_: &Broker) {
+    let broker = Broker::start();
+    let pipeline = Pipeline::new(&broker, "sigterm", &[ALICE.grant()]);
+    pipeline.produce(0..1500);
+    let start = |command: &str| pipeline.start(&format!("{command} --stall-seconds 3"));
+
+    // With the broker up, all that a selector has read is committed when it ends.
+    let selector = start(&format!("selector {KEY}"));
+    selector.await_metric("rows_in_total", "", 1);
+    let forwarded = selector.terminate().stderr;
+    assert!(
+        forwarded.contains(&format!("forwarded {},", pipeline.stored("to.alice").len())),
+        "{forwarded}"
+    );
+
+    let (consumer, mut producer) =
+        (start(&Pipeline::consume_command("alice")), start(&format!("produce {KEY}")));
+    let selector = start(&format!("selector {KEY} --threads 1"));
+    let address = selector.address();
+    eventually("it is healthy", || http_get(&address, "/healthz").0 == 200);
+    broker.kill();
+    let mut input = producer.take_stdin();
+    input.write_all(visits::csv(2000..2010).as_bytes()).unwrap();
+    selector.until("/healthz fails", || http_get(&address, "/healthz").0 == 503);
+    assert_eq!(http_get(&address, "/readyz").0, 503);
+    [&selector, &consumer, &producer].iter().for_each(|process| process.signal(Signal::TERM));
+    // A signal that killed one would leave it without an exit code.
+    assert!(selector.finish().code.is_some() && consumer.finish().code.is_some());
+    assert_eq!(producer.finish().code, Some(1));
+
+    broker.restart();
+    pipeline.select_all();
+    pipeline.assert_exactly_once(&ALICE, 0..1500);
+}

@@ -1,0 +1,81 @@
+//! Tests on real Kafka and Prometheus. Each compares what subscribers got with plain evaluation.
+//!
+//! They start and stop their own brokers. One whose tools are missing is reported as ignored,
+//! unless `CI=true`.
+
+mod access;
+mod bridges;
+mod exactly_once;
+mod faults;
+mod monitoring;
+mod pipeline;
+mod secured;
+mod spine;
+
+use std::sync::{Arc, Mutex};
+
+use blindsieve_harness::{Broker, is_installed};
+use libtest_mimic::{Arguments, Trial};
+
+type Test = (&'static str, fn(&Broker), &'static [&'static str]);
+
+macro_rules! tests {
+    ($($module:ident::$name:ident $([$($tool:literal),*])?,)*) => {
+        &[$((concat!(stringify!($module), "::", stringify!($name)), $module::$name, &[$($($tool),*)?]),)*]
+    };
+}
+
+const TESTS: &[Test] = tests![
+    exactly_once::twenty_sigkills_lose_and_repeat_nothing,
+    exactly_once::three_selectors_join_leave_and_freeze,
+    exactly_once::all_roles_outlive_a_broker_crash,
+    exactly_once::aborts_gaps_tombstones_and_codecs_in_the_input,
+    exactly_once::many_subscribers_do_not_outlast_the_poll_interval,
+    access::grants_change_under_load,
+    access::stale_folders_and_lost_entries_are_noticed,
+    access::rows_that_no_longer_fit_fail_clearly,
+    secured::each_role_works_over_tls_with_its_least_acls,
+    bridges::both_bridges_are_exactly_once_under_sigkill,
+    bridges::an_unfit_source_record_is_reported_by_position_only,
+    bridges::partition_by_keeps_one_value_in_order,
+    faults::bad_records_go_to_dead_letters_without_plaintext,
+    faults::a_broken_subscriber_topic_holds_up_nobody_else,
+    faults::a_consumer_stops_at_an_unopenable_record_or_skips_it,
+    faults::produce_succeeds_only_if_every_row_is_acknowledged,
+    faults::mistakes_get_plain_messages,
+    faults::sigterm_is_obeyed_with_the_broker_down,
+    monitoring::prometheus_answers_every_dashboard_query["prometheus", "promtool"],
+    spine::both_layouts_with_and_without_cover,
+    spine::the_demo_runs_on_real_kafka,
+    spine::records_survive_kcat["kcat"],
+    spine::the_library_runs_inside_one_tokio_thread,
+    spine::a_closed_pipe_ends_consume_quietly_and_loses_no_row,
+    spine::the_readme_s_kafka_commands_work_as_written,
+];
+
+fn main() {
+    let is_required = std::env::var("CI").is_ok_and(|value| value == "true");
+    let shared = Arc::new(Mutex::new(None::<Arc<Broker>>));
+    let trial = |&(name, test, tools): &Test| {
+        let missing =
+            ["java", "keytool", "mvn"].iter().chain(tools).find(|tool| !is_installed(tool));
+        let shared = shared.clone();
+        let run = move || {
+            if let Some(tool) = missing {
+                return Err(format!("{tool} is not installed").into());
+            }
+            let broker = shared.lock()?.get_or_insert_with(|| Arc::new(Broker::start())).clone();
+            test(&broker);
+            Ok(())
+        };
+        match missing.filter(|_| !is_required) {
+            Some(tool) => {
+                Trial::test(format!("{name} (needs {tool})"), run).with_ignored_flag(true)
+            }
+            None => Trial::test(name, run),
+        }
+    };
+    let conclusion = libtest_mimic::run(&Arguments::from_args(), TESTS.iter().map(trial).collect());
+    drop(shared);
+    conclusion.exit();
+}

@@ -1,0 +1,65 @@
+//! TLS, SCRAM and the ACLs of `config/acls.sh`.
+
+use blindsieve_harness::visits::{self, ALICE, BOB, assert_same};
+use blindsieve_harness::{Broker, in_repository};
+
+use crate::faults::await_recovery;
+use crate::pipeline::{KEY, Pipeline};
+
+pub(crate) fn each_role_works_over_tls_with_its_least_acls(broker: &Broker) {
+    let pipeline = Pipeline::unpublished(broker, "secured", "", &[ALICE.grant(), BOB.grant()]);
+    let acls = broker.acl_command();
+    let allow = |user: &str, role: &str| {
+        let script = in_repository("config/acls.sh");
+        pipeline
+            .shell(&format!("KAFKA_ACLS='{acls}' {} secured User:{user} {role}", script.display()))
+            .succeeded();
+    };
+    let by = |user: &str, command: &str| {
+        format!("{command} {}", broker.secure_flags(user, &format!("{user}-password")))
+    };
+    let consume = |name| format!("{} --until-end", Pipeline::consume_command(name));
+
+    pipeline.run(&by("owner", "publish --owner owner")).failed_with(&["denies access"]);
+    allow("owner", "owner");
+    pipeline.ok(&by("owner", "publish --owner owner"));
+    pipeline.write("first.csv", visits::csv(0..20));
+    allow("producer", "producer");
+    pipeline.ok(&by("producer", &format!("produce first.csv {KEY}")));
+    allow("selector", "selector");
+    let selector = pipeline.start(&by("selector", &format!("selector {KEY}")));
+    selector.await_metric("rows_in_total", "", 20);
+    allow("alice", "subscriber alice");
+    let received = pipeline.ok(&by("alice", &consume("alice"))).stdout;
+    assert_same(received.lines().map(String::from).collect(), ALICE.expects(0..20));
+    pipeline
+        .run(&by("alice", &consume("bob")))
+        .failed_with(&["denies access to topic secured.to.bob"]);
+    pipeline.run(&by("alice", &format!("produce first.csv {KEY}"))).failed_with(&["denies access"]);
+
+    // Kafka does not say which topic of a transaction it denied, so the selector must find out.
+    let denial = "--deny-principal User:selector --operation Write --topic secured.to.alice";
+    pipeline.shell(&format!("{acls} --add {denial}")).succeeded();
+    pipeline.produce(20..50);
+    selector.await_metric("rows_in_total", "", 50);
+    assert_eq!(selector.metric("undelivered_total", "alice"), 12.0);
+    assert_eq!(selector.metric("undelivered_total", "bob"), 0.0);
+    pipeline.shell(&format!("{acls} --remove --force {denial}")).succeeded();
+    let mut rows = 50;
+    await_recovery(&pipeline, &selector, &mut rows);
+    // The owner's own ACLs give it nothing that a replay needs but the control topics.
+    allow("owner", "replay alice");
+    pipeline.ok(&by("owner", &format!("replay alice {KEY}")));
+
+    pipeline.topics.create("secured-in", 1);
+    pipeline.topics.create("secured-out", 1);
+    pipeline.topics.write("secured-in", &[visits::json(rows)]);
+    allow("producer", "from-topic secured-in");
+    pipeline.ok(&by("producer", &format!("produce --from-topic secured-in --until-end {KEY}")));
+    selector.await_metric("rows_in_total", "", rows as usize + 1);
+    selector.terminate();
+    allow("alice", "to-topic alice secured-out");
+    pipeline.ok(&by("alice", &format!("{} --to-topic secured-out", consume("alice"))));
+    assert_same(crate::bridges::texts(&pipeline, "secured-out"), ALICE.expects(0..=rows));
+    pipeline.assert_exactly_once(&BOB, 0..=rows);
+}
