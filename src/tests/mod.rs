@@ -6,6 +6,7 @@ mod leakage;
 mod lifecycle;
 mod properties;
 mod reuse;
+mod vectors;
 
 use std::time::Duration;
 

@@ -1,0 +1,117 @@
+use std::io::Write;
+
+use super::*;
+
+#[test]
+fn every_layout_gives_the_rows_of_plain_evaluation_in_order() {
+    for settings in ["", "layout = 'paper'", "cover = 4", "layout = 'paper'\ncover = 4"] {
+        let site = visits_site(settings);
+        site.ok("grant nobody \"SELECT id WHERE ward = 'none'\" --owner owner");
+        site.ok(&format!("{ENCRYPT} rows.csv"));
+        site.shell("blindsieve select --token owner/grants/*.ptoken rows.sealed --out-dir out")
+            .succeeded();
+        let opened = |name| {
+            site.ok(&format!("decrypt out/{name}.sealed --token owner/grants/{name}.mtoken")).stdout
+        };
+        assert_eq!(lines(&opened("alice")), ALICE.expects(0..20));
+        assert_eq!(lines(&opened("bob")), BOB.expects(0..20));
+        assert_eq!(opened("nobody"), "");
+    }
+}
+
+#[test]
+fn pipes_and_reused_headers_change_no_row() {
+    let site = visits_site("");
+    site.write("rows.jsonl", visits::jsonl(0..700));
+    let script = format!(
+        "cat rows.jsonl | blindsieve encrypt --key owner/stream.pub --out - --reuse-header 50 \\
+         | blindsieve select --out-dir out --token owner/grants/alice.ptoken; blindsieve {DECRYPT}"
+    );
+    assert_eq!(lines(&site.shell(&script).succeeded().stdout), ALICE.expects(0..700));
+    assert_eq!(
+        site.shell(&format!("blindsieve {DECRYPT} --format csv | true")).succeeded().stderr,
+        ""
+    );
+}
+
+#[test]
+fn a_slow_pipe_s_rows_are_sealed_as_they_come() {
+    let site = visits_site("");
+    let mut encrypt = site.spawn("encrypt --key owner/stream.pub --out -");
+    let mut input = encrypt.take_stdin();
+    input.write_all(visits::csv(0..1).as_bytes()).unwrap();
+    encrypt.until("the first row is out", || encrypt.stdout().len() > 500);
+    input.write_all(b"oops,icu,true,\n").unwrap();
+    encrypt.finish().failed_with(&["stdin: line 3", "Sealed 1 row before that"]);
+}
+
+#[test]
+fn a_bad_row_leaves_no_output_unless_it_is_set_aside() {
+    let site = visits_site("");
+    site.write("rows.csv", visits::csv(0..4) + "4,icu,perhaps,\n5,icu,false,secret 5\n6,icu\n");
+    site.write("rows.sealed", "earlier");
+    site.run(&format!("{ENCRYPT} rows.csv"))
+        .failed_with(&["rows.csv: line 6, column \"fever\"", "No row"]);
+    assert_eq!(site.read("rows.sealed"), b"earlier");
+    site.ok(&format!("{ENCRYPT} rows.csv --skip-bad bad.csv"))
+        .said(&["Sealed 5 rows", "Skipped 2 bad rows"]);
+    assert_eq!(site.read("bad.csv"), b"id,ward,fever,note\n4,icu,perhaps,\n6,icu\n");
+    site.ok(SELECT);
+    assert_eq!(lines(&site.ok(DECRYPT).stdout), ALICE.expects(0..6));
+}
+
+#[test]
+fn no_output_replaces_the_input_or_a_key() {
+    let site = visits_site("");
+    let before = site.shell("cat rows.csv owner/keys/* | cksum").stdout;
+    for flags in ["--out rows.csv", "--out owner/keys/*", "--out x --skip-bad rows.csv"] {
+        site.shell(&format!("blindsieve encrypt rows.csv --key owner/stream.pub {flags}"))
+            .failed_with(&["another file"]);
+    }
+    assert_eq!(site.shell("cat rows.csv owner/keys/* | cksum").stdout, before);
+}
+
+#[test]
+fn a_cut_or_damaged_file_of_records_is_refused_by_place() {
+    let site = visits_site("");
+    site.ok(&format!("{ENCRYPT} rows.csv"));
+    let mut whole = site.read("rows.sealed");
+    site.write("rows.sealed", &whole[..whole.len() - 12]);
+    site.run(SELECT).failed_with(&["record 21", "cut short"]);
+    assert_eq!(std::fs::read_dir(site.path("out")).unwrap().count(), 0);
+    whole[100] ^= 1;
+    site.write("rows.sealed", whole);
+    site.run(SELECT).failed_with(&["record 1: it is damaged"]);
+    site.ok(&format!("{SELECT} --skip-unreadable")).said(&["Skipped 1 unreadable"]);
+    assert_eq!(lines(&site.ok(DECRYPT).stdout), ALICE.expects(1..20));
+}
+
+#[test]
+fn a_token_from_before_a_rotation_does_not_miss_rows_silently() {
+    let site = visits_site("");
+    site.shell("cp owner/grants/alice.ptoken old.ptoken; blindsieve rotate --owner owner")
+        .succeeded();
+    site.ok(&format!("{ENCRYPT} rows.csv"));
+    site.run("select rows.sealed --out-dir out --token old.ptoken")
+        .failed_with(&["generation 2", "alice"]);
+}
+
+#[test]
+fn csv_output_is_safe_for_a_spreadsheet_unless_raw() {
+    let site = visits_site("");
+    site.write("rows.csv", "id,ward,fever,note\n-1,icu,no,=cmd()\u{1b}\n");
+    site.ok(&format!("{ENCRYPT} rows.csv"));
+    site.ok(SELECT);
+    assert_eq!(site.ok(&format!("{DECRYPT} --format csv")).stdout, "id,note\n-1,'=cmd()\\u001b\n");
+    assert_eq!(
+        site.ok(&format!("{DECRYPT} --format csv --raw")).stdout,
+        "id,note\n-1,=cmd()\u{1b}\n"
+    );
+}
+
+#[test]
+fn the_demo_needs_nothing_else_and_fits_one_screen() {
+    let screen = site().ok("demo").stdout;
+    assert!(screen.contains("exactly what filtering the plaintext gives"));
+    assert!(screen.lines().count() <= 24);
+}

@@ -1,0 +1,55 @@
+use super::*;
+
+#[test]
+fn flags_come_before_variables_and_those_before_the_file() {
+    let site = site();
+    site.write("rows.csv", "a,b\n1,2\n");
+    site.write(
+        "settings.toml",
+        "stream = 'general'\nthreads = 1\n[infer]\nstream = 'file'\nselectable = ['b']",
+    );
+    let stream = |prefix: &str, flags: &str| {
+        let schema =
+            site.shell(&format!("{prefix} blindsieve infer rows.csv {flags}")).succeeded().stdout;
+        let schema = blindsieve::Schema::from_toml(&schema).unwrap();
+        assert!(schema.columns()[1].is_selectable());
+        schema.stream().to_string()
+    };
+    assert_eq!(stream("", "--config settings.toml"), "file");
+    assert_eq!(
+        stream("BLINDSIEVE_CONFIG=settings.toml BLINDSIEVE_STREAM=variable", ""),
+        "variable"
+    );
+    assert_eq!(
+        stream("BLINDSIEVE_STREAM=variable", "--config=settings.toml --stream flag"),
+        "flag"
+    );
+}
+
+/// Each is refused before anything connects.
+#[test]
+fn kafka_settings_pass_through_from_each_source_and_are_guarded() {
+    let site = visits_site("");
+    site.write("settings.toml", "[kafka]\nenable.auto.commit = true");
+    let selector = "blindsieve selector --key owner/stream.pub --brokers 127.0.0.1:1";
+    for (script, part) in [
+        (format!("{selector} --config settings.toml"), "enable.auto.commit"),
+        (
+            format!("BLINDSIEVE_KAFKA_ISOLATION_LEVEL=read_uncommitted {selector}"),
+            "isolation.level",
+        ),
+        (format!("{selector} -X sasl.pasword=hunter2"), "sasl.pasword"),
+    ] {
+        let run = site.shell(&script).said(&[part]);
+        assert!(run.code == Some(2) && !run.stderr.contains("hunter2"), "{run:?}");
+    }
+}
+
+#[test]
+fn the_sample_files_are_valid() {
+    let config = blindsieve_harness::in_repository("config");
+    let config = config.display();
+    site().ok(&format!(
+        "init --schema {config}/schema.toml --owner owner --config {config}/settings.toml"
+    ));
+}
