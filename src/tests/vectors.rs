@@ -19,7 +19,7 @@ fn opening(token: &[u8], record: &[u8]) -> Json {
         let [aes_key, hmac_key] = binding.keys(cell, &secret).map(hex::encode);
         json!({
             "cell": cell,
-            "positions": format!("{:?}", token.positions),
+            "positions": token.positions,
             "secret": hex::encode(**secret.0),
             "aes_key": aes_key,
             "hmac_key": hmac_key,
