@@ -1,8 +1,8 @@
 //! A user's rows on their way to be sealed.
 
-use std::fs::{File, OpenOptions};
+use std::fs::{File, OpenOptions, Permissions};
 use std::io::{self, Seek, SeekFrom, Write};
-use std::os::unix::fs::OpenOptionsExt;
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -25,9 +25,9 @@ pub(crate) struct RowInput {
     pub(crate) rejects: Option<Rejects>,
 }
 
-/// Tells the user what the reader concluded, once it has ended.
+/// Tells the user what the reader concludes.
 pub(crate) struct Rows {
-    reader: Option<RowReader<'static>>,
+    reader: RowReader<'static>,
     name: String,
 }
 
@@ -50,7 +50,7 @@ impl RowInput {
         let reader = RowReader::new(file, schema, options);
         let reader = reader.map_err(|error| anyhow!("{name}: {error}. No row was sealed."))?;
         rejects.iter_mut().for_each(|it| it.header = reader.header_source().map(<[u8]>::to_vec));
-        Ok(Self { rows: Rows { reader: Some(reader), name: name.clone() }, name, total, rejects })
+        Ok(Self { rows: Rows { reader, name: name.clone() }, name, total, rejects })
     }
 }
 
@@ -74,10 +74,8 @@ impl Iterator for Rows {
     type Item = Result<RawRow, ReadError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let item = self.reader.as_mut()?.next();
-        for notice in self.reader.take_if(|_| item.is_none()).iter().flat_map(RowReader::notices) {
-            say!("note: {}: {notice}", self.name);
-        }
+        let item = self.reader.next();
+        self.reader.take_notices().iter().for_each(|notice| say!("note: {}: {notice}", self.name));
         item
     }
 }
@@ -101,6 +99,10 @@ impl Rejects {
         files::check_output(path, input)?;
         let file = OpenOptions::new().create(true).append(true).mode(SECRET).open(path);
         let file = file.with_context(|| path.display().to_string())?;
+        if file.metadata()?.is_file() {
+            file.set_permissions(Permissions::from_mode(SECRET))
+                .with_context(|| path.display().to_string())?;
+        }
         let tally = RejectTally { path: path.into(), count: Arc::default() };
         Ok(Self { file, input: input_name.into(), header: None, tally })
     }

@@ -1,7 +1,7 @@
 use std::{fmt, io};
 
 use blindsieve::limits::{COLUMNS, JSON_DEPTH};
-use blindsieve::{RowError, Suggestion, ValueError};
+use blindsieve::{ColumnType, RowError, Suggestion, ValueError};
 
 /// Input that was refused, with its line and column. It never repeats a cell's value.
 #[derive(Debug)]
@@ -45,13 +45,23 @@ pub(crate) enum Problem {
     #[error("it appears twice; choose one with --duplicates first or --duplicates last")]
     Duplicate,
     #[error(
-        "the row has {0} fields and the header has {1}; quote any field that holds the delimiter, \
-         or pass --ragged-rows fill if only empty fields at the end differ"
+        "the header has {1} fields and this row {0}; quote any field that holds the delimiter, check \
+         --header-line, or pass --ragged-rows fill if only empty fields at the end differ"
     )]
     Ragged(usize, usize),
+    #[error("this is the header again, in another order; read the parts of the file one by one")]
+    ReorderedHeader,
+    #[error(
+        "expected a value of type {0}; if this means null, add it to null_values in the schema"
+    )]
+    UnlistedNull(ColumnType),
+    #[error("the date is valid only with day and month the other way round from --date-order")]
+    OtherDateOrder,
     #[error("there are more than {COLUMNS} columns, which is the limit")]
     TooManyColumns,
-    #[error("the JSON is not valid at character {0}")]
+    #[error(
+        "the JSON is not valid at character {0}; unless rows are one to a line, see --input-format"
+    )]
     Json(usize),
     #[error("the JSON is cut short")]
     JsonCutShort,

@@ -33,7 +33,7 @@ mod write;
 
 pub use error::ReadError;
 pub use fit::Fitter;
-pub use infer::{InferError, infer};
+pub use infer::{InferError, Inferred, infer};
 pub use options::{
     DateOrder, DecimalMark, Delimiter, Duplicates, Encoding, InputFormat, OptionError,
     OutputFormat, Quotes, RaggedRows, ReadOptions, TimeZone,

@@ -45,9 +45,11 @@ impl Names {
     }
 }
 
-fn fold(name: &str) -> String {
+pub(crate) fn fold(name: &str) -> String {
     use unicode_normalization::UnicodeNormalization;
 
-    let counts = |c: &char| !c.is_whitespace() && !matches!(c, '_' | '-' | '\u{feff}' | '\u{200b}');
+    let counts = |c: &char| {
+        !c.is_whitespace() && !c.is_control() && !matches!(c, '_' | '-' | '\u{feff}' | '\u{200b}')
+    };
     name.nfc().filter(counts).flat_map(char::to_lowercase).collect()
 }

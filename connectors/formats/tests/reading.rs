@@ -76,6 +76,9 @@ fn saved_variants_give_the_rows_of_the_clean_file() {
         "full_name\tweight\tseen\nZoë\t71.5\t2026/4/13\nRossi, \"Al\"\t\t2026-01-01 00:00:00\n"
             .into(),
         expected.into(),
+        format!("null\n{expected}\nnull").into(),
+        CLEAN.replacen(',', ", ", 4).into(),
+        format!("{CLEAN}\u{feff}\"Full Name\",weight,seen\n").into(),
         format!("[\n{}\n]", expected.replace('\n', ",").replace(",\"", ",\n\""))
             .replace("\n\"Al", " \"Al")
             .into(),
@@ -98,11 +101,14 @@ fn refusals_name_the_line_the_column_and_the_setting() {
         (format!("{header}a,1,03/04/26"), &["line 5", "two digits"]),
         (format!("{header}a,\"1,234\","), &["line 5, column \"weight\"", "--decimal-mark"]),
         (format!("{header}a,1"), &["line 5, column \"seen\"", "--ragged-rows"]),
-        (format!("{header}a,b,1,"), &["line 5", "4 fields"]),
+        (format!("{header}a,b,1,"), &["line 5", "this row 4"]),
         (format!("{header}a,1,\"2026-01-01\nb,2,"), &["line 5", "never closed"]),
         (format!("{header}\"a,1,\n\"b\",2,"), &["line 5", "out of place"]),
         ("full_name,weight,seen,Weight\n".into(), &["line 1, column \"Weight\"", "--duplicates"]),
         ("full_name,wieght,seen\n".into(), &["did you mean \"weight\"", "extra_fields"]),
+        (format!("{header}seen,weight,full_name"), &["line 5", "another order"]),
+        (format!("{header}a,NA,"), &["line 5", "null_values"]),
+        ("full_nmae,kg,day\n".into(), &["did you mean \"full_name\""]),
         ("full_name,seen\n".into(), &["column \"weight\"", "lacks"]),
         ("a,1,2026-01-01\n".into(), &["no header"]),
         ("a,1,2026-01-01\nfull_name,weight,seen\n".into(), &["line 1", "--header-line 2"]),
@@ -117,6 +123,11 @@ fn refusals_name_the_line_the_column_and_the_setting() {
         assert!(parts.iter().all(|part| error.contains(part)), "{input}: {error}");
         assert!(!error.contains("secret"));
     }
+    assert!(
+        read(b"full_name,weight,seen\n\xb0\xd2\xb2\xe4,,\n").unwrap_err().contains("--encoding")
+    );
+    let lists = "full_name,weight,seen\n\"1,2\",\"1,234\",\n";
+    assert!(read(lists).unwrap_err().contains("--decimal-mark"));
     let mixed = [CLEAN.as_bytes(), b"Zo\xeb,,\n"].concat();
     assert!(read(mixed).unwrap_err().starts_with("line 4: the text is not in one known encoding"));
 }
@@ -188,7 +199,7 @@ fn usual_spellings_give_one_value() {
         ("decimal", &european, "1.5", "--decimal-mark"),
         ("decimal", &plain, "12,34,5", "expected a decimal"),
         ("decimal", &plain, "5%", "expected a decimal"),
-        ("date", &european, "4/13/2026", "expected a date"),
+        ("date", &european, "4/13/2026", "--date-order"),
         ("date", &plain, "2026-04-03 10:00", "expected a date"),
         ("timestamp", &plain, "2026-04-03 10:00", "--time-zone"),
         ("timestamp", &european, "2026-04-03 10:00 EST", "expected a timestamp"),
@@ -220,7 +231,8 @@ fn endless_input_is_refused_at_the_limit() {
 fn an_inferred_schema_accepts_its_file() {
     let inferred = |input: &str, selectable: &[&str]| {
         let plain = ReadOptions::default();
-        let text = infer(input.as_bytes(), &"s".parse().unwrap(), selectable, &plain).unwrap();
+        let text =
+            infer(input.as_bytes(), &"s".parse().unwrap(), selectable, &plain).unwrap().schema;
         let rows = read_with(&Schema::from_toml(&text).unwrap(), input.as_bytes(), &plain);
         (rows.unwrap_or_else(|error| panic!("{error}\n{text}")), text)
     };
@@ -244,5 +256,40 @@ fn an_inferred_schema_accepts_its_file() {
     let event = r#"{"schema":{},"payload":{"before":null,"after":{"id":7},"source":{"db":"x"},"op":"c"}}
         {"schema":{},"payload":{"before":{"id":7},"after":null,"source":{"db":"x"},"op":"d"}}"#;
     assert_eq!(inferred(event, &["id"]).0, "{\"id\":7,\"op\":\"c\"}\n{\"id\":null,\"op\":\"d\"}");
+    for (input, first_row) in [
+        ("id,name,,,\n1,Ada,,,\n", r#"{"id":1,"name":"Ada"}"#),
+        ("id,\n1,Ada\n", r#"{"id":1,"column_2":"Ada"}"#),
+        ("Exported:,2026-04-03,\n,,\nid,a,b\n1,x,y\n", r#"{"id":1,"a":"x","b":"y"}"#),
+        ("Report, April\nid,a,b\n1,x,y\n2,x,y\n", r#"{"id":1,"a":"x","b":"y"}"#),
+        ("ip,w,2019\n192.168.100.200,1.500,\n", r#"{"ip":"192.168.100.200","w":1.5,"2019":null}"#),
+        ("v;w\n1.234;a\n2.500;1.2\n", r#"{"v":"1.234","w":"a"}"#),
+        ("Column 3,a\u{1}b,\n1,2,\n", r#"{"Column 3":1,"a b":2}"#),
+    ] {
+        assert_eq!(inferred(input, &[]).0.lines().next(), Some(first_row));
+    }
     assert_eq!(inferred("price\n1\n2\n", &[]).0, "{\"price\":1}\n{\"price\":2}");
+}
+
+#[test]
+fn infer_takes_no_row_for_the_header() {
+    for input in
+        ["1,Ada,icu\n2,Ben,er\n", "name\nSmith, John\nDoe, Jane\n", "By,Ann,\nid,a,b\n1,x,y\n"]
+    {
+        let inferred =
+            infer(input.as_bytes(), &"s".parse().unwrap(), &[""; 0], &ReadOptions::default());
+        assert!(inferred.unwrap_err().to_string().contains("--header-line"), "{input}");
+    }
+}
+
+#[test]
+fn an_object_of_another_shape_is_no_row_of_nulls() {
+    let schema = schema(
+        "extra_fields = 'drop'\ncolumn = [{ name = 'id', type = 'text', path = 'after.id' }]",
+    );
+    let wrapped = br#"{"payload":{"after":{"id":1}}}"#;
+    assert!(
+        read_with(&schema, &wrapped[..], &ReadOptions::default())
+            .unwrap_err()
+            .contains("some column")
+    );
 }

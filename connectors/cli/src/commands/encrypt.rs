@@ -41,7 +41,12 @@ impl Encrypt {
             (files::open(self.file.as_deref())?, self.out.display().to_string());
         files::check_output(&self.out, &input.0)?;
         let skip_bad = self.seal.skip_bad.as_deref();
-        ensure!(skip_bad != Some(&self.out), "--out and --skip-bad name the same file");
+        let input = RowInput::open(input, key.schema(), &options, budget.record_bytes, skip_bad)?;
+        let kept = skip_bad.and_then(|path| path.canonicalize().ok()).filter(|path| path.is_file());
+        ensure!(
+            kept.is_none() || kept != self.out.canonicalize().ok(),
+            "--out and --skip-bad name the same file"
+        );
         let mut draft = None;
         let out: Box<dyn Write> = match std::fs::symlink_metadata(&self.out) {
             _ if self.out == *"-" => {
@@ -61,7 +66,6 @@ impl Encrypt {
                 draft.insert(files::draft(&self.out, files::PUBLIC)?).as_file().try_clone()?,
             ),
         };
-        let input = RowInput::open(input, key.schema(), &options, budget.record_bytes, skip_bad)?;
         let tally = input.rejects.as_ref().map(|rejects| rejects.tally.clone());
         let mut job = Job {
             fitter: Fitter::new(key.schema().clone(), &options),

@@ -40,6 +40,10 @@ impl Grant {
         if self.history && !unfit.is_empty() {
             say!("warning: the policy does not fit the schema of generation {}.", list(unfit));
         }
+        let nulls = folder.owner.public_key().schema().null_values();
+        if let Some(null) = nulls.iter().find(|null| is_literal_in(&self.policy, null)) {
+            say!("warning: CSV reads '{null}' as null, which only IS NULL matches.");
+        }
         if replaces {
             say!(
                 "warning: this replaces the policy of {name}, whose old M-token works until the next `rotate`."
@@ -48,4 +52,10 @@ impl Grant {
         say!("Next: {}", self.owner.publish_command());
         Ok(())
     }
+}
+
+fn is_literal_in(policy: &str, text: &str) -> bool {
+    // A doubled quote inside a literal has a letter before it, and a whole literal has none.
+    let starts = |(at, _): (usize, &str)| policy[..at].trim_end().ends_with(['=', '(', ',']);
+    policy.match_indices(&format!("'{text}'")).any(starts)
 }

@@ -7,6 +7,7 @@ use clap::Args;
 
 use crate::args::ReadArgs;
 use crate::files;
+use crate::terminal::say;
 
 /// Write a schema that accepts a CSV or JSON file
 #[derive(Args)]
@@ -28,8 +29,10 @@ pub(crate) struct Infer {
 impl Infer {
     pub(crate) fn run(self) -> Result<()> {
         let (file, name) = files::open(self.file.as_deref())?;
-        let schema =
+        let inferred =
             blindsieve_formats::infer(file, &self.stream, &self.selectable, &self.read.options());
-        Ok(io::stdout().write_all(schema.context(name)?.as_bytes())?)
+        let inferred = inferred.context(name.clone())?;
+        inferred.notices.iter().for_each(|notice| say!("note: {name}: {notice}"));
+        Ok(io::stdout().write_all(inferred.schema.as_bytes())?)
     }
 }

@@ -58,6 +58,7 @@ fn mistakes() {
         "grant carol 'SELECT id, notes' --owner owner",
         "grant carol \"SELECT id WHERE note = 'x'\" --owner owner",
         "grant carol 'SELECT id WHERE ward = NULL' --owner owner",
+        "grant carol \"SELECT id WHERE ward = ''\" --owner owner",
         "revoke alise --owner owner",
         "rotate --owner owner --schema narrow.toml",
         "infer rows.csv --stream visits --selectable fevr",

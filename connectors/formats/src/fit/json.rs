@@ -156,7 +156,14 @@ impl Walk<'_> {
         drops: bool,
     ) -> Result<(), ReadError> {
         let mut is_taken = vec![false; node.children.len()];
-        for (key, value) in members(json, self.options.duplicates)? {
+        let members = members(json, self.options.duplicates)?;
+        // With extra fields dropped, an object of another shape would become a row of nulls.
+        let is_foreign =
+            !members.is_empty() && members.iter().all(|(key, _)| node.keys.find(key).is_none());
+        if drops && above.is_empty() && is_foreign {
+            return Err(Problem::Expected("an object with some column of the schema").into());
+        }
+        for (key, value) in members {
             let path = || format!("{above}{key}");
             let Some(at) = node.keys.find(&key) else {
                 if drops {

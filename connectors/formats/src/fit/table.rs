@@ -17,7 +17,9 @@ pub(super) fn place(
     let mut unknown = Vec::new();
     for at in 0..header.names.len() {
         let name = header.name(at);
-        let Some(column) = names.find(&name) else {
+        let found =
+            if header.names[at].is_empty() { names.find_exact(&name) } else { names.find(&name) };
+        let Some(column) = found else {
             unknown.extend(Some(&header.names[at][..]).filter(|name| !name.is_empty()));
             continue;
         };

@@ -61,13 +61,14 @@ impl Evidence {
     }
 }
 
-/// A column takes a type only if that loses nothing: `007`, `+39…` and `12E3` are codes, `2.0` is
-/// a measurement, and `F` is not false.
+/// A column takes a type only if that loses nothing: `007`, `+39…`, `12E3` and `10.100.100.100`
+/// are codes, `2.0` is a measurement, and `F` is not false.
 fn is_usual(text: &str, kind: ColumnType) -> bool {
     let unsigned = text.trim_start_matches('-');
     let is_code = matches!(unsigned.as_bytes(), [b'0', b'0'..=b'9', ..] | [b'+' | b'(', ..])
         || text.contains(['e', 'E']) && !unsigned.contains(['.', ',', '-', '+'])
         || text.contains(' ')
+        || text.matches('.').count() > 1 && !text.contains(',')
         || text.ends_with('-');
     let fraction = unsigned.rsplit_once(['.', ',']).map(|(_, after)| after);
     match kind {

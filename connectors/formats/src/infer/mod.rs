@@ -30,19 +30,29 @@ pub enum InferError {
     Schema(#[from] SchemaError),
 }
 
+/// What [`infer`] found.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Inferred {
+    /// The text of a schema file.
+    pub schema: String,
+    /// What was concluded or passed over on the way, in sentences for the user.
+    pub notices: Vec<String>,
+}
+
 struct Column<'a> {
     name: String,
     path: Vec<&'a str>,
     node: &'a Node,
 }
 
-/// Reads all of `input`, and returns the text of a schema file that accepts it.
+/// Reads all of `input`, and writes a schema that accepts it.
 pub fn infer(
     input: impl Read + Send,
     stream: &StreamName,
     selectable: &[impl AsRef<str>],
     options: &ReadOptions,
-) -> Result<String, InferError> {
+) -> Result<Inferred, InferError> {
     let mut reader = RowReader::open(input, None, options)?;
     let mut survey = Survey::new(reader.header(), options)?;
     reader.by_ref().try_for_each(|raw| survey.add(&raw?))?;
@@ -81,7 +91,6 @@ pub fn infer(
 
     let mut text =
         format!("# Inferred from {} rows. Check each type before `init`.\n", survey.rows);
-    text.extend(reader.notices().iter().map(|notice| format!("# Input: {notice}.\n")));
     text += &format!("stream = {}\n\n", quoted(stream.as_str()));
     text += "# Fields that mean null. Take out any that is a real value in your data.\n";
     let nulls: Vec<_> = survey.nulls.iter().map(|null| quoted(null)).collect();
@@ -96,7 +105,7 @@ pub fn infer(
         text += &column.describe(selectable.contains(&at), reader.header().is_none());
     }
     Schema::from_toml(&text)?;
-    Ok(text)
+    Ok(Inferred { schema: text, notices: reader.take_notices() })
 }
 
 /// The envelope of a Debezium change event and its path, with or without the `payload` wrapper.
@@ -145,7 +154,7 @@ impl Column<'_> {
         let remark = remark.map_or(String::new(), |remark| format!("  # {remark}"));
         let mut text =
             format!("\n[[column]]\nname = {}\ntype = \"{kind}\"{remark}\n", quoted(&self.name));
-        if is_json && self.path != [&self.name] {
+        if is_json && self.path != [&self.name] && !self.path[0].contains('.') {
             text += &format!("path = {}\n", quoted(&self.path.join(".")));
         }
         if is_selectable {

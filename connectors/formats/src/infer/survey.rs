@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
+use blindsieve::ColumnType;
 use blindsieve::limits::COLUMNS;
 use serde_json::value::RawValue;
 
@@ -9,10 +10,8 @@ use super::evidence::Evidence;
 use crate::error::Problem;
 use crate::fit::{Leaf, check_width, members, object_text};
 use crate::raw::{Content, Header};
-use crate::{Duplicates, RawRow, ReadError, ReadOptions, spelling};
-
-const NULL_SPELLINGS: [&str; 10] =
-    ["", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "Null", "NaN", "\\N"];
+use crate::spelling::{self, NULL_SPELLINGS};
+use crate::{Duplicates, RawRow, ReadError, ReadOptions};
 
 /// One key of the input. A table's columns are the root's children.
 #[derive(Default)]
@@ -136,6 +135,8 @@ impl<'a> Survey<'a> {
         let text = leaf.string.as_deref().unwrap_or(json);
         if is_object {
             self.add_object(node, json)?;
+        } else if json.starts_with('[') {
+            leaf.parse(ColumnType::Json, self.options).map_err(|problem| problem.in_column(key))?;
         } else if json != "null" && !self.is_null(text) {
             node.evidence.add(text, |kind| leaf.parse(kind, self.options));
         }

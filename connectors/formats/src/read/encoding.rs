@@ -75,7 +75,11 @@ impl Guess {
                 let text = WINDOWS_1252.decode_without_bom_handling(bytes).0;
                 let is_part_utf8 = bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii());
                 let is_unassigned = text.contains(|c| ('\u{80}'..='\u{9f}').contains(&c));
-                (Some(text).filter(|_| !is_part_utf8 && !is_unassigned)?, Self::Windows1252)
+                // Western text has few accents in a row, where other scripts have little else.
+                let is_other_script =
+                    bytes.windows(4).any(|run| run.iter().all(|it| !it.is_ascii()));
+                let is_western = !is_part_utf8 && !is_unassigned && !is_other_script;
+                (is_western.then_some(text)?, Self::Windows1252)
             }
         };
         if *self == Self::Open {

@@ -28,21 +28,29 @@ pub(super) struct Objects<'a> {
     state: State,
     limit: usize,
     lines: LineCounter,
+    /// Lines that say `null`, as a dump of a topic has for its tombstones.
+    pub(super) nulls: u64,
 }
 
 impl<'a> Objects<'a> {
     pub(super) fn new(input: Input<'a>, state: State, limit: usize) -> Self {
-        Self { input, state, limit, lines: LineCounter::START }
+        Self { input, state, limit, lines: LineCounter::START, nulls: 0 }
     }
 
     pub(super) fn read(&mut self, guess: &mut Guess) -> Result<Option<RawRow>, ReadError> {
-        let mut source = Vec::new();
-        let result = self.cut(&mut source);
-        let line = self.lines.line;
-        if !result.map_err(|problem| problem.on(line))? {
-            return Ok(None);
-        }
-        self.lines.pass(&source);
+        let (line, mut source) = loop {
+            let mut source = Vec::new();
+            let result = self.cut(&mut source);
+            let line = self.lines.line;
+            if !result.map_err(|problem| problem.on(line))? {
+                return Ok(None);
+            }
+            self.lines.pass(&source);
+            match source.trim_ascii() {
+                b"null" => self.nulls += 1,
+                _ => break (line, source),
+            }
+        };
         source.pop_if(|last| is_line_end(last));
         let (source, content) = match guess.decode(&source) {
             // Files that were joined each bring their byte-order mark.

@@ -27,8 +27,8 @@ use crate::{DecimalMark, Fitter, InputFormat, RawRow, ReadError, ReadOptions};
 pub struct RowReader<'a> {
     source: Source<'a>,
     guess: Guess,
-    guessed_comma: bool,
-    has_failed: bool,
+    notices: Vec<String>,
+    has_ended: bool,
 }
 
 enum Source<'a> {
@@ -61,9 +61,13 @@ impl<'a> RowReader<'a> {
             Some(state) => Source::Json(Objects::new(input.rewind(), state, options.max_row_bytes)),
             None => Source::Table(Box::new(Table::open(input, &mut guess, schema, options)?)),
         };
-        let mut reader = Self { source, guess, guessed_comma: false, has_failed: false };
-        reader.guessed_comma = options.decimal_mark.is_none()
-            && reader.header().is_some_and(|it| it.marks == Marks::Known(DecimalMark::Comma));
+        let mut reader = Self { source, guess, notices: Vec::new(), has_ended: false };
+        reader.note_encoding(Guess::Open);
+        let has_commas =
+            reader.header().is_some_and(|it| it.marks == Marks::Known(DecimalMark::Comma));
+        if has_commas && options.decimal_mark.is_none() {
+            reader.notices.push("read with decimal commas, which its first rows use".into());
+        }
         Ok(reader)
     }
 
@@ -72,25 +76,26 @@ impl<'a> RowReader<'a> {
         self.header().map(|header| &header.source[..])
     }
 
-    /// What it has concluded or passed over so far, in sentences for the user.
-    pub fn notices(&self) -> Vec<String> {
-        let mut notices = Vec::new();
-        if self.guess == Guess::Windows1252 {
-            notices.push("not UTF-8, so read as Windows-1252; --encoding names another".into());
+    /// What it has concluded since the last call, and at the end what it passed over, in
+    /// sentences for the user.
+    pub fn take_notices(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.notices)
+    }
+
+    fn note_encoding(&mut self, before: Guess) {
+        if self.guess != before && self.guess == Guess::Windows1252 {
+            self.notices
+                .push("not UTF-8, so read as Windows-1252; --encoding names another".into());
         }
-        if self.guessed_comma {
-            notices.push("read with decimal commas, which its first rows use".into());
-        }
-        if let Source::Table(table) = &self.source {
-            let skipped = [
-                ("lines above the header", table.lines_above as u64),
-                ("rows with only empty fields", table.blank_rows),
-                ("repeats of the header", table.repeated_headers),
-            ];
-            let skipped = skipped.into_iter().filter(|(_, count)| *count > 0);
-            notices.extend(skipped.map(|(what, count)| format!("skipped {what}: {count}")));
-        }
-        notices
+    }
+
+    fn note_skipped(&mut self) {
+        let skipped = match &self.source {
+            Source::Table(table) => table.skipped(),
+            Source::Json(objects) => vec![("lines that are null", objects.nulls)],
+        };
+        let skipped = skipped.into_iter().filter(|(_, count)| *count > 0);
+        self.notices.extend(skipped.map(|(what, count)| format!("skipped {what}: {count}")));
     }
 
     pub(crate) fn header(&self) -> Option<&Header> {
@@ -122,7 +127,7 @@ fn json_state(
         }
         _ => {
             input.look_for(is_line_end)?;
-            None
+            (format.is_none() && input.seen.trim_ascii() == b"null").then_some(State::Lines)
         }
     })
 }
@@ -131,12 +136,17 @@ impl Iterator for RowReader<'_> {
     type Item = Result<RawRow, ReadError>;
 
     fn next(&mut self) -> Option<Self::Item> {
+        let before = self.guess;
         let row = match &mut self.source {
-            _ if self.has_failed => return None,
+            _ if self.has_ended => return None,
             Source::Table(table) => table.read(&mut self.guess),
             Source::Json(objects) => objects.read(&mut self.guess),
         };
-        self.has_failed = row.is_err();
+        self.note_encoding(before);
+        self.has_ended = !matches!(row, Ok(Some(_)));
+        if self.has_ended {
+            self.note_skipped();
+        }
         row.transpose()
     }
 }

@@ -36,6 +36,7 @@ pub(super) struct Records<R> {
     quotes: Quotes,
     limit: usize,
     lines: LineCounter,
+    pub(super) empty_lines: u64,
     text: Vec<u8>,
     ends: Vec<usize>,
 }
@@ -50,6 +51,7 @@ impl<R: BufRead> Records<R> {
             quotes: options.quotes,
             limit: options.max_row_bytes,
             lines: LineCounter::START,
+            empty_lines: 0,
             text: vec![0; 1024],
             ends: vec![0; 64],
         }
@@ -99,7 +101,9 @@ impl<R: BufRead> Records<R> {
             match bytes.iter().take_while(|byte| is_line_end(byte)).count() {
                 0 => return Ok(!bytes.is_empty()),
                 count => {
+                    let before = self.lines.line;
                     self.lines.pass(&bytes[..count]);
+                    self.empty_lines += self.lines.line - before;
                     self.input.consume(count);
                 }
             }

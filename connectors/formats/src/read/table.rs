@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use blindsieve::{ColumnType, Schema};
+use blindsieve::Schema;
 
 use super::encoding::{Guess, Input};
 use super::header::{self, Found};
-use super::lines::Lookahead;
+use super::lines::{Lookahead, is_line_end};
 use super::records::{Record, Records};
 use crate::error::Problem;
-use crate::names::Names;
+use crate::names::fold;
 use crate::raw::{Content, Header};
 use crate::spelling::Marks;
 use crate::{RawRow, ReadError, ReadOptions};
@@ -17,9 +17,12 @@ use crate::{RawRow, ReadError, ReadOptions};
 pub(super) struct Table<'a> {
     records: Records<Input<'a>>,
     pub(super) header: Arc<Header>,
-    pub(super) lines_above: usize,
-    pub(super) blank_rows: u64,
-    pub(super) repeated_headers: u64,
+    folded_names: Vec<String>,
+    /// As in `a, b, c`. The header shows it.
+    has_space_after_delimiter: bool,
+    lines_above: u64,
+    blank_rows: u64,
+    repeated_headers: u64,
 }
 
 impl<'a> Table<'a> {
@@ -33,7 +36,7 @@ impl<'a> Table<'a> {
             Some(schema) => header::by_names(&mut input, schema, options)?,
             None => header::by_shape(&mut input, options)?,
         };
-        let marks = marks(input.sample()?, &found, schema, options);
+        let marks = marks(input.sample()?, &found, options);
 
         let mut records = Records::new(input.rewind(), found.delimiter, options);
         let (mut lines_above, mut fullest_above) = (0, (0, 0));
@@ -42,7 +45,7 @@ impl<'a> Table<'a> {
             if record.line >= found.line {
                 break record;
             }
-            lines_above += usize::from(!record.is_blank());
+            lines_above += u64::from(!record.is_blank());
             fullest_above = fullest_above.max((record.filled_fields(), record.line));
         };
         let (filled, line) = fullest_above;
@@ -54,40 +57,81 @@ impl<'a> Table<'a> {
             return Err(Problem::StrayQuote.on(line));
         }
         let (source, fields) = decode(record, guess).map_err(|_| Problem::Encoding.on(line))?;
-        let names = fields.iter().map(|name| heading(name).to_owned()).collect();
-        let header = Arc::new(Header { line, source, names, marks });
-        Ok(Self { records, header, lines_above, blank_rows: 0, repeated_headers: 0 })
+        let names: Vec<_> = fields.iter().map(|name| heading(name).to_owned()).collect();
+        records.empty_lines = 0;
+        Ok(Self {
+            records,
+            folded_names: names.iter().map(|name| fold(name)).collect(),
+            has_space_after_delimiter: fields.iter().skip(1).all(|name| name.starts_with(' ')),
+            header: Arc::new(Header { line, source, names, marks }),
+            lines_above,
+            blank_rows: 0,
+            repeated_headers: 0,
+        })
     }
 
     pub(super) fn read(&mut self, guess: &mut Guess) -> Result<Option<RawRow>, ReadError> {
         while let Some(record) = self.records.read()? {
+            let (line, has_stray_quote) = (record.line, record.has_stray_quote);
             if record.is_blank() {
                 self.blank_rows += 1;
                 continue;
             }
-            let (line, has_stray_quote) = (Some(record.line), record.has_stray_quote);
+            // It may have joined any number of rows, so it cannot count as one bad row.
+            if has_stray_quote && record.source.iter().any(is_line_end) {
+                return Err(Problem::StrayQuote.on(line));
+            }
             let (source, content) = match decode(record, guess) {
                 Err(source) => (source, Content::BadEncoding),
                 Ok((source, _)) if has_stray_quote => (source, Content::StrayQuote),
-                Ok((_, fields)) if self.repeats_header(&fields) => {
+                Ok((_, fields)) if self.repeats_header(&fields).map_err(|it| it.on(line))? => {
                     self.repeated_headers += 1;
                     continue;
                 }
-                Ok((source, fields)) => (source, Content::Fields(self.header.clone(), fields)),
+                Ok((source, mut fields)) => {
+                    let spaced =
+                        fields.iter_mut().skip(1).filter(|_| self.has_space_after_delimiter);
+                    spaced
+                        .filter(|field| field.starts_with(' '))
+                        .for_each(|field| _ = field.remove(0));
+                    (source, Content::Fields(self.header.clone(), fields))
+                }
             };
-            return Ok(Some(RawRow { line, source, content }));
+            return Ok(Some(RawRow { line: Some(line), source, content }));
         }
         Ok(None)
     }
 
+    /// What it has passed over, and how many of each.
+    pub(super) fn skipped(&self) -> Vec<(&'static str, u64)> {
+        // Only in a table of one column could an empty line be meant as a row.
+        let empty_lines = if self.header.names.len() == 1 { self.records.empty_lines } else { 0 };
+        vec![
+            ("lines above the header", self.lines_above),
+            ("rows with only empty fields", self.blank_rows + empty_lines),
+            ("repeats of the header", self.repeated_headers),
+        ]
+    }
+
     /// As where files were joined. In a table of one column it could as well be a value.
-    fn repeats_header(&self, fields: &[String]) -> bool {
-        fields.len() > 1 && fields.iter().map(|it| heading(it)).eq(&self.header.names)
+    fn repeats_header(&self, fields: &[String]) -> Result<bool, Problem> {
+        let folded = || fields.iter().map(|field| fold(heading(field)));
+        let names = &self.folded_names;
+        if fields.len() == 1 || !folded().all(|name| names.contains(&name)) {
+            return Ok(false);
+        }
+        let is_whole =
+            fields.len() == names.len() && names.iter().all(|name| folded().any(|it| it == *name));
+        match is_whole {
+            true if !folded().eq(names.iter().cloned()) => Err(Problem::ReorderedHeader),
+            _ => Ok(is_whole),
+        }
     }
 }
 
+/// A byte-order mark in the middle of a file keeps the quotes after it from being read as such.
 fn heading(field: &str) -> &str {
-    field.trim_start_matches('\u{feff}').trim()
+    field.strip_prefix('\u{feff}').map_or(field, |rest| rest.trim_matches('"')).trim()
 }
 
 /// The source and the fields as UTF-8, or else the source as it is.
@@ -106,19 +150,16 @@ fn decode(record: Record, guess: &mut Guess) -> Result<(Vec<u8>, Vec<String>), V
     }
 }
 
-/// What the first rows show about the decimal mark. Columns known to be text have no say.
-fn marks(seen: &[u8], found: &Found, schema: Option<&Schema>, options: &ReadOptions) -> Marks {
-    let mut records = header::sample(seen, found.delimiter, options);
-    records.retain(|record| record.line >= found.line);
-    let names = schema.map(Names::of_columns);
-    let has_say = |name: &Vec<u8>| {
-        let Some((schema, names)) = schema.zip(names.as_ref()) else { return true };
-        let at = Guess::Open.decode(name).and_then(|name| names.find(name.trim()));
-        let kind = at.map(|at| schema.columns()[at].column_type());
-        matches!(kind, Some(ColumnType::Integer | ColumnType::Decimal))
-    };
-    let says: Vec<_> = records.iter().take(1).flat_map(|it| &it.fields).map(has_say).collect();
-    let fields = records.iter().skip(1).flat_map(|record| record.fields.iter().zip(&says));
-    let numbers = fields.filter(|(_, says)| **says).filter_map(|(it, _)| Guess::Open.decode(it));
-    Marks::of_table(options.decimal_mark, found.delimiter, numbers)
+/// What the first rows show about the decimal mark.
+fn marks(seen: &[u8], found: &Found, options: &ReadOptions) -> Marks {
+    let mut columns: Vec<Vec<String>> = Vec::new();
+    for record in
+        header::sample(seen, found.delimiter, options).iter().filter(|it| it.line > found.line)
+    {
+        columns.resize(columns.len().max(record.fields.len()), Vec::new());
+        for (column, field) in columns.iter_mut().zip(&record.fields) {
+            column.extend(Guess::Open.decode(field).map(|text| text.trim().to_owned()));
+        }
+    }
+    Marks::of_table(options.decimal_mark, found.delimiter, &columns)
 }

@@ -9,6 +9,10 @@ pub(crate) use number::Marks;
 use crate::ReadOptions;
 use crate::error::Problem;
 
+/// What exports write for a missing value. Only those that a schema lists are read as null.
+pub(crate) const NULL_SPELLINGS: [&str; 10] =
+    ["", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "Null", "NaN", "\\N"];
+
 pub(crate) fn parse(
     kind: ColumnType,
     text: &str,
@@ -22,6 +26,7 @@ pub(crate) fn parse(
         return Ok(strict?);
     }
     let rewritten = match kind {
+        _ if NULL_SPELLINGS.contains(&text.trim()) => return Err(Problem::UnlistedNull(kind)),
         _ if is_number => number::rewrite(text.trim(), kind, marks)?,
         ColumnType::Date => time::rewrite_date(text, options)?,
         ColumnType::Timestamp => time::rewrite_timestamp(text, options)?,

@@ -1,5 +1,6 @@
 use blindsieve::ColumnType;
 
+use super::NULL_SPELLINGS;
 use crate::DecimalMark::{self, Comma, Point};
 use crate::error::Problem;
 
@@ -9,7 +10,7 @@ pub(crate) enum Marks {
     Known(DecimalMark),
     /// `1.234` has a fraction, as it has in most files. A decimal comma needs the setting.
     LikelyPoint,
-    /// A file with semicolons, whose first rows have no fraction to go by.
+    /// Only a number with one reading is taken.
     Unknown,
 }
 
@@ -18,22 +19,23 @@ impl Marks {
         stated.map_or(Self::LikelyPoint, Self::Known)
     }
 
+    /// Only a column whose sample is all numbers has a say.
     pub(crate) fn of_table(
         stated: Option<DecimalMark>,
         delimiter: u8,
-        sample: impl Iterator<Item = impl AsRef<str>>,
+        columns: &[Vec<String>],
     ) -> Self {
-        let (mut points, mut commas) = (false, false);
-        for text in sample {
-            let [point, comma] = [Point, Comma].map(|mark| read(text.as_ref().trim(), mark));
-            points |= point.is_some() && comma.is_none();
-            commas |= comma.is_some() && point.is_none();
-        }
-        match stated {
-            Some(mark) => Self::Known(mark),
-            None if commas && !points => Self::Known(Comma),
-            None if delimiter == b';' && !points => Self::Unknown,
-            None => Self::LikelyPoint,
+        let shows = |mark, other, sign: char| {
+            let only = |text: &String| text.contains(sign) && read(text, other).is_none();
+            let fits =
+                |text: &String| read(text, mark).is_some() || NULL_SPELLINGS.contains(&&**text);
+            columns.iter().any(|column| column.iter().all(fits) && column.iter().any(only))
+        };
+        match (stated, delimiter, shows(Point, Comma, '.'), shows(Comma, Point, ',')) {
+            (Some(mark), ..) => Self::Known(mark),
+            (None, b';', false, true) => Self::Known(Comma),
+            (None, b';', false, false) | (None, _, _, true) => Self::Unknown,
+            _ => Self::LikelyPoint,
         }
     }
 }

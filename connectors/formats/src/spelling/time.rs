@@ -97,7 +97,9 @@ fn date(text: &str, order: Option<DateOrder>) -> Result<Option<Date>, Problem> {
         _ if third.len() == 2 => Err(Problem::ShortYear),
         _ if !is_year(third) => Ok(None),
         _ if has_month_name => Ok(day_first.or(month_first)),
-        (Some(DateOrder::DayFirst), date, _) | (Some(DateOrder::MonthFirst), _, date) => Ok(date),
+        (Some(DateOrder::DayFirst), date, _) | (Some(DateOrder::MonthFirst), _, date) => {
+            date.map(Some).ok_or(Problem::OtherDateOrder)
+        }
         (None, Some(one), Some(other)) if one != other => Err(Problem::DateOrder),
         (None, ..) => Ok(day_first.or(month_first)),
     }
