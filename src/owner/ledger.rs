@@ -28,8 +28,8 @@ pub struct Subscription {
     pub(super) grants: Vec<Grant>,
 }
 
-/// One policy, as it was granted.
-#[derive(Clone, Debug)]
+/// One policy, as it was granted. `Debug` leaves out the policy, which holds literals.
+#[derive(Clone)]
 pub struct Grant {
     pub(super) id: GrantId,
     pub(super) is_revoked: bool,
@@ -167,5 +167,11 @@ impl Grant {
         out.u64(grant.id.0).u8(grant.is_revoked).bytes(&grant.policy);
         out.list(&grant.columns, |out, name| out.bytes(name));
         out.list(&grant.generations, |out, generation| out.u32(*generation))
+    }
+}
+
+impl std::fmt::Debug for Grant {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Grant").field("id", &self.id).finish_non_exhaustive()
     }
 }

@@ -17,6 +17,9 @@ pub enum PolicyError {
     /// The schema has no such column.
     #[error("there is no column {0:?}{1}")]
     UnknownColumn(String, Suggestion),
+    /// Several columns have this name in some case.
+    #[error("several columns are named {0:?} but for their case; put the name in double quotes")]
+    AmbiguousColumn(String),
     /// `SELECT` names a column twice.
     #[error("column {0:?} is selected twice")]
     RepeatedColumn(String),

@@ -80,13 +80,16 @@ fn granted(names: &[Ident], schema: &Schema) -> Result<Vec<usize>, PolicyError> 
 /// As in SQL, a name without quotes may be in another case, if that leaves no doubt.
 fn column_named(name: &Ident, schema: &Schema) -> Result<usize, PolicyError> {
     let names = schema.names();
-    if let Some(at) = names.iter().position(|known| *known == name.value) {
-        return Ok(at);
-    }
     let lower = name.value.to_lowercase();
-    let alike: Vec<_> = (0..names.len()).filter(|&at| names[at].to_lowercase() == lower).collect();
-    match (name.quote_style, &alike[..]) {
-        (None, [only]) => Ok(*only),
+    let is_alike = |known: &String| match name.quote_style {
+        Some(_) => *known == name.value,
+        None => known.to_lowercase() == lower,
+    };
+    let alike: Vec<_> = (0..names.len()).filter(|&at| is_alike(&names[at])).collect();
+    match alike[..] {
+        [only] => Ok(only),
+        // Preferring the exact one would let a rotation move a condition to a new column.
+        [_, _, ..] => Err(PolicyError::AmbiguousColumn(name.value.clone())),
         _ => {
             let suggestion = Suggestion::new(&name.value, names.iter().map(String::as_str));
             Err(PolicyError::UnknownColumn(name.value.clone(), suggestion))

@@ -72,3 +72,11 @@ fn refusals_give_the_reason() {
         assert!(error.contains(reason), "{error}");
     }
 }
+
+#[test]
+fn a_name_that_fits_two_columns_needs_quotes() {
+    let columns = "[{ name = 'ward', type = 'text' }, { name = 'WARD', type = 'text' }]";
+    let schema = Schema::from_toml(&format!("stream = 's'\ncolumn = {columns}")).unwrap();
+    assert!(matches!(Policy::new("SELECT WARD", &schema), Err(PolicyError::AmbiguousColumn(_))));
+    assert_eq!(Policy::new("SELECT \"WARD\"", &schema).unwrap().columns, [1]);
+}

@@ -26,7 +26,12 @@ enum Held {
     TwinMTokens(u8),
 }
 
-/// One row of a stream with two cells, the first of them selectable, and a coalition's tokens.
+/// A value of two hex digits stands for two selectable columns, and one of one digit for one.
+fn slots_of(value: u8) -> Vec<Vec<u8>> {
+    format!("{value:x}").bytes().map(|digit| vec![digit]).collect()
+}
+
+/// One row of a stream with two cells, and a coalition's tokens.
 struct Instance {
     schema: Schema,
     row: Attributes,
@@ -36,14 +41,16 @@ struct Instance {
 impl Instance {
     /// With cover, `forwarded` says whether the row's `R` makes the first P-token match.
     fn new(layout: Layout, forwarded: Option<bool>, value: u8, held: &[Held]) -> Self {
+        let both = slots_of(value).len() == 2;
         let cover = if forwarded.is_some() { 3 } else { 0 };
         let schema = Schema::from_toml(&format!(
             "stream = 's'\nlayout = '{layout}'\ncover = {cover}\ncolumn = [\
-             {{ name = 'a', type = 'text', selectable = true }}, {{ name = 'b', type = 'text' }}]"
+             {{ name = 'a', type = 'text', selectable = true }}, \
+             {{ name = 'b', type = 'text', selectable = {both} }}]"
         ))
         .unwrap();
         let with_r = |seed| {
-            let row = attributes(&schema, &[vec![value]], &mut Draws::new(seed, None));
+            let row = attributes(&schema, &slots_of(value), &mut Draws::new(seed, None));
             Self { schema: schema.clone(), row, held: held.to_vec() }
         };
         let is_wanted = |it: &Self| forwarded.is_none_or(|wanted| it.is_forwarded() == wanted);
@@ -53,14 +60,17 @@ impl Instance {
     fn is_forwarded(&self) -> bool {
         let Held::PToken(wanted) = self.held[0] else { panic!("the P-token comes first") };
         let key = self.key(0);
-        let token = key.p_token::<Exponent>(&[(0, vec![wanted])].into(), &mut Draws::new(0, None));
+        let token = key.p_token::<Exponent>(
+            &[(0, slots_of(wanted).remove(0))].into(),
+            &mut Draws::new(0, None),
+        );
         token.apply(&self.header(&key, &mut Draws::new(1, None))) == Scalar::ZERO
     }
 
     fn key(&self, seed: u64) -> MasterSecret {
         let mut key = MasterSecret::generate(self.schema.clone(), &mut Draws::new(seed, None));
         // R′ belongs to the instance, as R does.
-        *key.prf_key = [7; 32];
+        **key.prf_key = [7; 32];
         key
     }
 
@@ -74,7 +84,7 @@ impl Instance {
 
     /// The generator, then every token's points.
     fn tokens(&self, key: &MasterSecret, rng: &mut Draws) -> Vec<Scalar> {
-        let wanting = |value| Conjunction::from([(0, vec![value])]);
+        let wanting = |value| slots_of(value).into_iter().enumerate().collect::<Conjunction>();
         let mut tokens: Vec<Token<Exponent>> = Vec::new();
         for held in &self.held {
             match *held {
@@ -289,4 +299,15 @@ fn compact_cover_rows_look_like_matches_and_stay_shut() {
 #[test]
 fn paper_cover_rows_look_like_matches_and_stay_shut() {
     check_cover(Layout::Paper);
+}
+
+#[test]
+fn satisfying_half_of_a_conjunction_shows_no_more_than_satisfying_none() {
+    let row = |value| {
+        Instance::new(Layout::Compact, None, value, &[Held::PToken(0x11), Held::MToken(0x11, 0)])
+    };
+    let relations = row(0x12).relations();
+    assert_eq!(relations.reachable_secrets(), [false, false]);
+    assert!(relations.are_those_of(&row(0x21)) && relations.are_those_of(&row(0x22)));
+    assert!(!relations.are_those_of(&row(0x11)));
 }

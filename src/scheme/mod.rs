@@ -76,13 +76,14 @@ fn one_to(n: u32, uniform: &[u8; 16]) -> Secret {
 pub(crate) struct MasterSecret {
     pub(crate) schema: Schema,
     pub(crate) exponents: Exponents,
-    pub(crate) prf_key: Zeroizing<[u8; 32]>,
+    /// Boxed, so that moving the key leaves no copy of it.
+    pub(crate) prf_key: Box<Zeroizing<[u8; 32]>>,
 }
 
 impl MasterSecret {
     pub(crate) fn generate(schema: Schema, rng: &mut impl CryptoRng) -> Self {
         let exponents = Exponents::generate(shape_of(&schema), rng);
-        Self { schema, exponents, prf_key: Zeroizing::new(random::bytes(rng)) }
+        Self { schema, exponents, prf_key: Box::new(random::bytes(rng).into()) }
     }
 
     /// For `S`, or with cover `(−R′·S, S)`, which also matches where `R = R′`.
@@ -148,4 +149,14 @@ fn hmac(key: &[u8; 32]) -> Hmac<Sha256> {
     let mut block = Zeroizing::new([0; 64]);
     block[..32].copy_from_slice(key);
     Hmac::new((&*block).into())
+}
+
+#[cfg(test)]
+#[test]
+fn the_cover_draw_gives_each_of_its_values_an_equal_share() {
+    let draw = |uniform: u128| *one_to(4, &uniform.to_be_bytes());
+    for quarter in 0..4 {
+        let (first, expected) = (quarter << 126, Scalar::from(quarter as u64 + 1));
+        assert_eq!([draw(first), draw(first + ((1 << 126) - 1))], [expected; 2]);
+    }
 }

@@ -106,10 +106,42 @@ fn secrets_and_values_stay_out_of_debug_output_and_p_tokens() {
     assert!(!narrow.as_bytes().windows(8).any(|bytes| bytes == b"oncology"));
     assert_eq!(narrow.as_bytes().len(), wide.as_bytes().len());
 
+    assert!(!format!("{owner:?}").contains("oncology"));
+
     let key = &owner.master_keys()[0];
     let stream = format!("{:?}", owner.identity().stream());
     assert_eq!(format!("{key:?}"), format!("MasterKey {{ id: {:?}, .. }}", key.public_key().id()));
     assert_eq!(format!("{:?}", owner.identity()), format!("Identity {{ stream: {stream}, .. }}"));
     assert_eq!(format!("{m_token:?}"), r#"MToken { subscriber: SubscriberName("one"), .. }"#);
     assert!(!format!("{:?}", row(key.public_key().schema(), &ROWS[0])).contains("Ann"));
+}
+
+/// Tokens that share `λ` and `r`, or headers that share `l` or `q`, would have points in common.
+#[test]
+fn no_two_tokens_or_headers_share_their_randomness() {
+    for settings in VARIANTS {
+        let mut owner = Owner::init(patients(settings)).unwrap();
+        let mut points = Vec::new();
+        for name in ["one", "two"] {
+            let (p_token, m_token) =
+                grant(&mut owner, name, "SELECT * WHERE ward IN ('icu', 'er')");
+            let of_p = p_token.0.sections[0].conjunctions.iter().map(|(_, terms)| terms);
+            for terms in of_p.chain(m_token.0.sections[0].conjunctions.iter().flatten()) {
+                points.extend(
+                    terms
+                        .decode(usize::MAX)
+                        .unwrap()
+                        .points
+                        .iter()
+                        .map(|it| it.to_bytes().to_vec()),
+                );
+            }
+        }
+        for record in [seal(&owner, &[ROWS[0]; 20]), seal(&owner, &[ROWS[0]; 2])].concat() {
+            let record = Record::parse(&record).unwrap();
+            points
+                .extend(record.points.iter().map(|it| it.to_vec()).chain([record.nonce.to_vec()]));
+        }
+        assert_eq!(points.iter().collect::<std::collections::HashSet<_>>().len(), points.len());
+    }
 }

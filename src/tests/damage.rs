@@ -108,5 +108,8 @@ fn a_file_of_records_shows_truncation_anywhere_and_may_be_joined() {
     assert_eq!(read(&file.repeat(2), 3).unwrap().len(), 4);
     assert!(matches!(read(&file, 2), Err(RecordFileError::TooLarge(3, 2))));
     assert!((0..file.len()).all(|length| read(&file[..length], 3).is_err()));
-    assert!(read(&[&file[..6], &file[21..]].concat(), 3).is_err(), "a record was taken out");
+    assert!(read(&[&file[..6], &file[25..]].concat(), 3).is_err(), "a record was taken out");
+    let mut other_grant = file.clone();
+    other_grant[36] ^= 1;
+    assert!(read(&other_grant, 3).is_err());
 }

@@ -146,7 +146,7 @@ impl MasterKey {
         });
         Self::from_bytes(&identity.sign(Kind::MasterKey, |body| {
             let scalars = secret.exponents.of_bases.iter().chain(&*secret.exponents.of_masks);
-            body.bytes(&public).raw(&*secret.prf_key);
+            body.bytes(&public).raw(&**secret.prf_key);
             scalars.fold(body, |body, scalar| body.raw(&*Zeroizing::new(scalar.to_bytes())))
         }))
     }
@@ -156,7 +156,7 @@ impl MasterKey {
         let (stream, mut body) = signed::verify(Kind::MasterKey, bytes)?;
         let public = PublicKey::from_bytes(body.bytes()?)?;
         require(public.stream == stream, "it holds another stream's public key")?;
-        let prf_key = Zeroizing::new(*body.array()?);
+        let prf_key = Box::new(Zeroizing::new(*body.array()?));
         let shape = shape_of(&public.schema);
         let of_bases = read_scalars(&mut body, shape.bases())?;
         let of_masks = read_scalars(&mut body, shape.masks())?;

@@ -88,8 +88,7 @@ impl<W: Write> RecordWriter<W> {
     }
 
     fn frame(&mut self, length: u32, number: u64) -> io::Result<()> {
-        self.out.write_all(&length.to_be_bytes())?;
-        self.out.write_all(&number.to_be_bytes())
+        self.out.write_all(&frame(length, number))
     }
 }
 
@@ -112,9 +111,14 @@ impl<R: BufRead> RecordReader<R> {
         loop {
             let length = u32::from_be_bytes(read_array(input)?) as usize;
             let number = u64::from_be_bytes(read_array(input)?);
+            let checksum: [u8; 4] = read_array(input)?;
             if length > self.max_record_bytes {
                 return Err(RecordFileError::TooLarge(length, self.max_record_bytes));
             }
+            require(
+                frame(length as u32, number).ends_with(&checksum),
+                "its frame's checksum is wrong",
+            )?;
             if length > 0 {
                 let mut record = vec![0; length];
                 input.read_exact(&mut record)?;
@@ -139,6 +143,12 @@ impl<R: BufRead> Iterator for RecordReader<R> {
         self.input = item.is_ok().then_some(input);
         Some(item)
     }
+}
+
+/// Without the checksum, a flipped bit in a grant's number could pass a row off as cover.
+fn frame(length: u32, number: u64) -> Vec<u8> {
+    let fields = [&length.to_be_bytes()[..], &number.to_be_bytes()].concat();
+    [&fields[..], &crc32fast::hash(&fields).to_be_bytes()].concat()
 }
 
 fn read_array<const N: usize>(input: &mut impl Read) -> io::Result<[u8; N]> {

@@ -68,16 +68,38 @@ pub(super) fn sums(sums: &[Sum<'_, Tuned>]) -> Vec<G1> {
     out
 }
 
-/// Adds what the pairwise rounds left, and the terms that have no table, by complete formulas.
+impl Base {
+    #[inline(always)]
+    fn entry(&self, digits: &Digits, window: usize) -> G1 {
+        let (limbs, negative) = digits.look_up(window, &self.table.as_chunks().0[window]);
+        let half = |from: usize| blst_fp { l: std::array::from_fn(|i| limbs[from + i]) };
+        G1(blst_p1_affine { x: half(0), y: fp_negate_if(&half(6), negative) })
+    }
+}
+
+/// Whether the sum's tabled terms are added pairwise. One that stands alone among others is not:
+/// its scalar may be zero, and then its entries would cancel, which takes a branch.
+fn is_paired(sum: &Sum<'_, Tuned>) -> bool {
+    sum.len() == 1 || sum.iter().filter(|(base, _)| !base.table.is_empty()).count() > 1
+}
+
+/// Adds what the pairwise rounds left, and the terms that had no part in them, by complete formulas.
 fn finish(run: &[G1], sum: &Sum<'_, Tuned>) -> G1 {
-    let mut untabled = sum.iter().filter(|(base, _)| base.table.is_empty()).peekable();
-    if let ([only], None) = (run, untabled.peek()) {
+    let is_paired = is_paired(sum);
+    let mut rest = sum.iter().filter(|(base, _)| base.table.is_empty() || !is_paired).peekable();
+    if let ([only], None) = (run, rest.peek()) {
         return *only;
     }
-    let mut total: G1Projective = untabled.map(|(base, by)| base.point * *native(by)).sum();
-    for point in run {
-        total += point.affine();
+    let mut total = G1Projective::identity();
+    for (base, by) in rest {
+        if base.table.is_empty() {
+            total += base.point * *native(by);
+        } else {
+            let digits = Digits::new(by);
+            (0..WINDOWS).for_each(|window| total += base.entry(&digits, window).affine());
+        }
     }
+    run.iter().for_each(|point| total += point.affine());
     G1(*total.to_affine().as_ref())
 }
 
@@ -111,17 +133,13 @@ impl Adder {
         self.points.clear();
         self.lengths.clear();
         for sum in sums {
-            let tabled: Vec<_> = sum.iter().filter(|(base, _)| !base.table.is_empty()).collect();
+            let terms = if is_paired(sum) { &sum[..] } else { &[] };
+            let tabled: Vec<_> = terms.iter().filter(|(base, _)| !base.table.is_empty()).collect();
             let digits: Vec<_> = tabled.iter().map(|(_, by)| Digits::new(by)).collect();
             // Terms alternate, so that a zero scalar's entries never cancel among themselves.
             for window in 0..WINDOWS {
                 for ((base, _), digits) in tabled.iter().zip(&digits) {
-                    let row = &base.table.as_chunks().0[window];
-                    let (limbs, negative) = digits.look_up(window, row);
-                    let half =
-                        |from: usize| blst_fp { l: std::array::from_fn(|i| limbs[from + i]) };
-                    let y = fp_negate_if(&half(6), negative);
-                    self.points.push(G1(blst_p1_affine { x: half(0), y }));
+                    self.points.push(base.entry(digits, window));
                 }
             }
             self.lengths.push(tabled.len() * WINDOWS);

@@ -24,6 +24,12 @@ struct Line {
 
 impl DefaultIsZeroes for Line {}
 
+/// Lets blst's own types be wiped. An M-token's lines are as secret as its points.
+#[derive(Clone, Copy, Default)]
+struct Wiped<T>(T);
+
+impl<T: Copy + Default> DefaultIsZeroes for Wiped<T> {}
+
 /// The lines of several G2 points, in the order in which the loop reads them.
 pub struct Prepared {
     /// Step-major: all points' first line, then all their second.
@@ -36,10 +42,10 @@ impl Prepared {
         let is_identity: Vec<_> = points.iter().map(G2::is_identity).collect();
         let mut lines = Zeroizing::new(vec![Line::default(); LINES * points.len()]);
         for (at, point) in points.iter().enumerate().filter(|(at, _)| !is_identity[*at]) {
-            let raw = ffi::precompute_lines(&point.0);
-            let mut scales = raw.map(|line| line.fp2[2]);
-            invert_all(&mut scales, fp2_mul, ffi::fp2_inverse);
-            for (step, (line, scale)) in raw.iter().zip(&scales).enumerate() {
+            let raw = Zeroizing::new(ffi::precompute_lines(&point.0).map(Wiped));
+            let mut scales = Zeroizing::new(raw.map(|line| Wiped(line.0.fp2[2])));
+            invert_all(&mut *scales, fp2_mul, ffi::fp2_inverse);
+            for (step, (Wiped(line), Wiped(scale))) in raw.iter().zip(&*scales).enumerate() {
                 let [a, b] = [0, 1].map(|part| fp2_mul(&line.fp2[part], scale));
                 lines[step * points.len() + at] = Line { a, b };
             }
@@ -75,10 +81,10 @@ impl Prepared {
             })
             .map(|(at, (point, _))| (at, point.0))
             .collect();
-        let mut inverses: Vec<_> = used.iter().map(|(_, p)| fp_add(&p.y, &p.y)).collect();
+        let mut inverses: Vec<_> = used.iter().map(|(_, p)| Wiped(fp_add(&p.y, &p.y))).collect();
         invert_all(&mut inverses, fp_mul, ffi::fp_inverse);
         (used.iter().zip(inverses))
-            .map(|((at, p), of_a)| {
+            .map(|((at, p), Wiped(of_a))| {
                 let of_b = ffi::fp_negate_if(&fp_mul(&fp_add(&p.x, &p.x), &of_a), true);
                 Factors { at: *at, of_a, of_b }
             })
@@ -124,18 +130,22 @@ fn multiply_in(value: &mut blst_fp12, lines: &[Line], factors: &[Factors], one: 
 }
 
 /// Inverts non-zero values with one inversion.
-fn invert_all<T: Copy>(values: &mut [T], mul: impl Fn(&T, &T) -> T, invert: impl Fn(&T) -> T) {
-    let Some(&(mut product)) = values.first() else { return };
-    let mut before = Vec::with_capacity(values.len());
-    for value in &values[1..] {
-        before.push(product);
+fn invert_all<T: Copy + Default>(
+    values: &mut [Wiped<T>],
+    mul: impl Fn(&T, &T) -> T,
+    invert: impl Fn(&T) -> T,
+) {
+    let Some(&Wiped(mut product)) = values.first() else { return };
+    let mut before = Zeroizing::new(Vec::with_capacity(values.len()));
+    for Wiped(value) in &values[1..] {
+        before.push(Wiped(product));
         product = mul(&product, value);
     }
     let mut inverse = invert(&product);
-    for (value, before) in values[1..].iter_mut().zip(&before).rev() {
+    for (Wiped(value), Wiped(before)) in values[1..].iter_mut().zip(&*before).rev() {
         (*value, inverse) = (mul(&inverse, before), mul(&inverse, value));
     }
-    values[0] = inverse;
+    values[0] = Wiped(inverse);
 }
 
 /// For points that are not worth the memory of prepared lines.

@@ -26,6 +26,7 @@ impl Grant {
         let (mut folder, name) = (self.owner.open()?, &self.name);
         let current = folder.owner.public_key().id().generation();
         let earlier = folder.owner.ledger().subscription(name).and_then(|it| it.grants().last());
+        let has_earlier = earlier.is_some();
         let replaces = earlier.is_some_and(|grant| grant.generations().contains(&current));
         let reach = if self.history { Reach::WithHistory } else { Reach::Onwards };
         let grant = folder.owner.grant(name, &self.policy, reach)?.clone();
@@ -47,6 +48,11 @@ impl Grant {
         if replaces {
             say!(
                 "warning: this replaces the policy of {name}, whose old M-token works until the next `rotate`."
+            );
+        }
+        if has_earlier {
+            say!(
+                "warning: the new M-token also holds every earlier policy of {name}. For anyone else, use a new name."
             );
         }
         say!("Next: {}", self.owner.publish_command());

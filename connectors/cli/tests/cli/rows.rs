@@ -76,7 +76,7 @@ fn a_cut_or_damaged_file_of_records_is_refused_by_place() {
     let site = visits_site("");
     site.ok(&format!("{ENCRYPT} rows.csv"));
     let mut whole = site.read("rows.sealed");
-    site.write("rows.sealed", &whole[..whole.len() - 12]);
+    site.write("rows.sealed", &whole[..whole.len() - 16]);
     site.run(SELECT).failed_with(&["record 21", "cut short"]);
     assert_eq!(std::fs::read_dir(site.path("out")).unwrap().count(), 0);
     whole[100] ^= 1;
