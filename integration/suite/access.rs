@@ -107,9 +107,10 @@ pub(crate) fn grants_change_under_load(broker: &Broker) {
     pipeline.write("alice.mtoken", pipeline.read("owner/grants/alice.mtoken"));
 
     change(&pipeline, &load, &[&grant(&DAVE, "--history"), &grant(&FRANK, "")]);
-    let killed = pipeline.spawn(&format!("replay dave {KEY} --metrics 0 --threads 1"));
+    let killed = pipeline.spawn(&format!("replay dave {KEY} --threads 1"));
+    // He gets no old row otherwise.
     eventually("the replay delivers", || {
-        killed.has_exited() || killed.metric("rows_out_total", "") > 0.0
+        pipeline.stored("to.dave").iter().any(|it| it.source().1 < 10)
     });
     drop(killed);
     ["dave", "frank"].iter().for_each(|name| drop(pipeline.ok(&format!("replay {name} {KEY}"))));
@@ -257,4 +258,39 @@ pub(crate) fn rows_that_no_longer_fit_fail_clearly(broker: &Broker) {
     pipeline.run("produce rows.csv --key first.pub").failed_with(&["expected a date"]);
     pipeline.select_all();
     pipeline.assert_exactly_once(&BOB, (0..10).chain([12]));
+}
+
+pub(crate) fn a_consumer_waits_for_its_token_behind_a_large_backlog(broker: &Broker) {
+    let pipeline = Pipeline::new(broker, "backlog", &[("all", "SELECT id")]);
+    pipeline.write("all.mtoken", pipeline.read("owner/grants/all.mtoken"));
+    pipeline.ok("rotate --owner owner");
+    pipeline.ok("publish --owner owner");
+    // Far more than it holds in memory, so it must pause its partitions and resume them.
+    let row = |id| format!("{{\"id\":{id},\"note\":\"{}\"}}\n", "x".repeat(900_000));
+    pipeline.write("rows.jsonl", (0..50).map(row).collect::<String>());
+    pipeline.ok(&format!("produce rows.jsonl {KEY} --partition-by id"));
+    pipeline.select_all();
+    let consumer = pipeline.start("consume --token all.mtoken --until-end");
+    consumer.await_message("waiting for a newer M-token");
+    consumer
+        .until("it says so again", || consumer.stderr().matches("waiting for a newer").count() > 1);
+    assert_eq!(consumer.stdout(), "");
+    pipeline.write("all.mtoken", pipeline.read("owner/grants/all.mtoken"));
+    let received = consumer.finish().succeeded().stdout.lines().map(String::from).collect();
+    assert_same(received, (0..50).map(|id| format!("{{\"id\":{id}}}")).collect());
+}
+
+pub(crate) fn a_running_selector_follows_a_control_topic_that_is_made_again(broker: &Broker) {
+    let pipeline = Pipeline::new(broker, "remade", &[ALICE.grant(), BOB.grant()]);
+    let selector = pipeline.start(&format!("selector {KEY}"));
+    pipeline.topics.delete(&pipeline.topic("subscriptions"));
+    selector.await_message("trying again");
+    // The new topic ends at the same offset as the old one did.
+    pipeline.ok("revoke bob --owner owner");
+    pipeline.ok("publish --owner owner");
+    pipeline.produce(0..20);
+    selector.await_metric("rows_in_total", "", 20);
+    selector.terminate();
+    pipeline.assert_exactly_once(&ALICE, 0..20);
+    assert!(pipeline.stored("to.bob").is_empty());
 }

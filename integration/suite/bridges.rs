@@ -33,6 +33,7 @@ pub(crate) fn both_bridges_are_exactly_once_under_sigkill(broker: &Broker) {
                 .write("bridged-in", &(rows..rows + 15).map(visits::json).collect::<Vec<_>>());
             rows += 15;
         }
+        running.iter().for_each(|bridge| bridge.await_metric("rows_out_total", "", 1));
         sleep(Duration::from_millis(rng.random_range(0..50)));
         assert!(running.iter().all(|bridge| !bridge.has_exited()));
     }

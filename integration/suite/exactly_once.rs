@@ -65,27 +65,32 @@ pub(crate) fn three_selectors_join_leave_and_freeze(broker: &Broker) {
     pipeline.assert_exactly_once(&BOB, 0..rows);
 }
 
+/// With several streams, the crash finds their selectors at different steps of a transaction.
 pub(crate) fn all_roles_outlive_a_broker_crash(_: &Broker) {
     let broker = Broker::start();
-    let pipeline = Pipeline::new(&broker, "crash", &[ALICE.grant()]);
-    let selector = pipeline.start(&format!("selector {KEY}"));
-    let consumer = pipeline.start(&Pipeline::consume_command("alice"));
-    let load = Load::start(&pipeline, 1, 40);
-    consumer.await_metric("rows_out_total", "", 30);
+    let running = ["crash-a", "crash-b", "crash-c"].map(|stream| {
+        let pipeline = Pipeline::new(&broker, stream, &[ALICE.grant()]);
+        let selector = pipeline.start(&format!("selector {KEY}"));
+        let consumer = pipeline.start(&Pipeline::consume_command("alice"));
+        let load = Load::start(&pipeline, 1, 12);
+        consumer.await_metric("rows_out_total", "", 5);
+        (pipeline, selector, consumer, load)
+    });
     broker.kill();
-    load.run_for(100);
     broker.restart();
-    load.run_for(100);
-    let rows = load.stop();
-
-    // `consume` is at least once.
-    let expected = ALICE.expects(0..rows);
-    let distinct = || consumer.stdout().lines().map(String::from).collect::<BTreeSet<_>>();
-    consumer.until("it has every row", || distinct().len() >= expected.len());
-    assert_same(distinct().into_iter().collect(), expected);
-    consumer.terminate();
-    selector.terminate();
-    pipeline.assert_exactly_once(&ALICE, 0..rows);
+    running[0].3.run_for(30);
+    for (pipeline, selector, consumer, rows) in
+        running.map(|(a, b, c, load)| (a, b, c, load.stop()))
+    {
+        // `consume` is at least once.
+        let expected = ALICE.expects(0..rows);
+        let distinct = || consumer.stdout().lines().map(String::from).collect::<BTreeSet<_>>();
+        selector.until("the consumer has every row", || distinct().len() >= expected.len());
+        assert_same(distinct().into_iter().collect(), expected);
+        consumer.terminate();
+        selector.terminate();
+        pipeline.assert_exactly_once(&ALICE, 0..rows);
+    }
 }
 
 pub(crate) fn aborts_gaps_tombstones_and_codecs_in_the_input(broker: &Broker) {

@@ -231,11 +231,27 @@ pub(crate) fn sigterm_is_obeyed_with_the_broker_down(_: &Broker) {
     selector.until("/healthz fails", || http_get(&address, "/healthz").0 == 503);
     assert_eq!(http_get(&address, "/readyz").0, 503);
     [&selector, &consumer, &producer].iter().for_each(|process| process.signal(Signal::TERM));
-    // A signal that killed one would leave it without an exit code.
-    assert!(selector.finish().code.is_some() && consumer.finish().code.is_some());
+    // Each ends while the broker is still down: with 1 if it had to give up on a batch.
+    [selector, consumer]
+        .into_iter()
+        .for_each(|role| assert!(matches!(role.finish().code, Some(0 | 1))));
     assert_eq!(producer.finish().code, Some(1));
 
     broker.restart();
     pipeline.select_all();
     pipeline.assert_exactly_once(&ALICE, 0..1500);
+}
+
+pub(crate) fn records_that_expire_unread_are_reported(broker: &Broker) {
+    let pipeline = Pipeline::new(broker, "expired", &[ALICE.grant()]);
+    let (records, sealed) = (pipeline.seal(0..30), pipeline.topic("sealed"));
+    pipeline.topics.write(&sealed, &records[..10]);
+    pipeline.select_all();
+    pipeline.topics.write(&sealed, &records[10..]);
+    pipeline.topics.expire(&sealed, 20);
+    let selector = pipeline.start(&format!("selector {KEY}"));
+    selector.await_metric("offset_resets_total", "", 1);
+    selector.await_metric("rows_in_total", "", 10);
+    selector.terminate().said(&["deleted before they were read"]);
+    pipeline.assert_exactly_once(&ALICE, (0..10).chain(20..30));
 }

@@ -9,6 +9,7 @@ mod exactly_once;
 mod faults;
 mod monitoring;
 mod pipeline;
+mod replay;
 mod secured;
 mod spine;
 
@@ -34,6 +35,11 @@ const TESTS: &[Test] = tests![
     access::grants_change_under_load,
     access::stale_folders_and_lost_entries_are_noticed,
     access::rows_that_no_longer_fit_fail_clearly,
+    access::a_consumer_waits_for_its_token_behind_a_large_backlog,
+    access::a_running_selector_follows_a_control_topic_that_is_made_again,
+    replay::killed_midway_it_goes_on_where_it_was,
+    replay::rows_that_came_as_cover_are_delivered_under_a_new_policy,
+    replay::a_size_limit_holds_back_only_the_rows_past_it,
     secured::each_role_works_over_tls_with_its_least_acls,
     bridges::both_bridges_are_exactly_once_under_sigkill,
     bridges::an_unfit_source_record_is_reported_by_position_only,
@@ -42,6 +48,7 @@ const TESTS: &[Test] = tests![
     faults::a_broken_subscriber_topic_holds_up_nobody_else,
     faults::a_consumer_stops_at_an_unopenable_record_or_skips_it,
     faults::produce_succeeds_only_if_every_row_is_acknowledged,
+    faults::records_that_expire_unread_are_reported,
     faults::mistakes_get_plain_messages,
     faults::sigterm_is_obeyed_with_the_broker_down,
     monitoring::prometheus_answers_every_dashboard_query["prometheus", "promtool"],

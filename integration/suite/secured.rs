@@ -47,19 +47,18 @@ pub(crate) fn each_role_works_over_tls_with_its_least_acls(broker: &Broker) {
     pipeline.shell(&format!("{acls} --remove --force {denial}")).succeeded();
     let mut rows = 50;
     await_recovery(&pipeline, &selector, &mut rows);
-    // The owner's own ACLs give it nothing that a replay needs but the control topics.
-    allow("owner", "replay alice");
-    pipeline.ok(&by("owner", &format!("replay alice {KEY}")));
+    allow("replay", "replay alice");
+    pipeline.ok(&by("replay", &format!("replay alice {KEY}")));
 
     pipeline.topics.create("secured-in", 1);
     pipeline.topics.create("secured-out", 1);
     pipeline.topics.write("secured-in", &[visits::json(rows)]);
-    allow("producer", "from-topic secured-in");
-    pipeline.ok(&by("producer", &format!("produce --from-topic secured-in --until-end {KEY}")));
+    allow("inbound", "from-topic secured-in");
+    pipeline.ok(&by("inbound", &format!("produce --from-topic secured-in --until-end {KEY}")));
     selector.await_metric("rows_in_total", "", rows as usize + 1);
     selector.terminate();
-    allow("alice", "to-topic alice secured-out");
-    pipeline.ok(&by("alice", &format!("{} --to-topic secured-out", consume("alice"))));
+    allow("outbound", "to-topic alice secured-out");
+    pipeline.ok(&by("outbound", &format!("{} --to-topic secured-out", consume("alice"))));
     assert_same(crate::bridges::texts(&pipeline, "secured-out"), ALICE.expects(0..=rows));
     pipeline.assert_exactly_once(&BOB, 0..=rows);
 }

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use sha2::{Digest, Sha256};
 use zeroize::Zeroizing;
 
 use super::codec::{Parsed, Reader, Writer, require};
@@ -265,6 +266,21 @@ token_file! {
     /// A subscriber's secret: it opens the granted cells of matching rows. It keeps the tokens of
     /// earlier generations and policies. Cloning it is cheap.
     MToken of Access
+}
+
+impl PToken {
+    /// For each key with cover, a digest of the condition's tags. A record that was forwarded under
+    /// another digest may have been cover, even if it matches this token.
+    pub fn cover_conditions(&self) -> impl Iterator<Item = (KeyId, u64)> {
+        self.0.sections.iter().filter(|filter| filter.has_cover).map(|filter| {
+            let mut tags = Writer::default();
+            tags.list(&filter.conjunctions, |out, (all, _)| {
+                out.list(all, |out, it| out.raw(&it.tag))
+            });
+            let hash = Sha256::digest(&tags.0);
+            (filter.key, u64::from_be_bytes(std::array::from_fn(|at| hash[at])))
+        })
+    }
 }
 
 impl MToken {

@@ -21,9 +21,7 @@ pub(crate) fn on_signal() -> Result<Shutdown> {
     let mut signals = Signals::new([SIGTERM, SIGINT])?;
     let (sender, receiver) = oneshot::channel();
     let give_up = || {
-        say!(
-            "error: stopped before the batch was finished; what was not committed will come again"
-        );
+        say!("error: stopped before the batch was finished");
         std::process::exit(1)
     };
     thread::spawn(move || {

@@ -93,6 +93,9 @@ pub enum Error {
     /// Reading or writing what is named failed.
     #[error("{0}: {1}")]
     Io(String, Arc<io::Error>),
+    /// The role's thread panicked.
+    #[error("a thread panicked, which is a bug; nothing uncommitted is lost")]
+    Panicked,
     /// The role was stopped before it finished.
     #[error("stopped before the work was done")]
     Stopped,

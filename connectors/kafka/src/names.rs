@@ -10,6 +10,7 @@ pub(crate) const SOURCE_TOPIC: &str = "blindsieve.source.topic";
 pub(crate) const SOURCE_PARTITION: &str = "blindsieve.source.partition";
 pub(crate) const SOURCE_OFFSET: &str = "blindsieve.source.offset";
 pub(crate) const GRANT: &str = "blindsieve.grant";
+pub(crate) const CONDITION: &str = "blindsieve.condition";
 pub(crate) const REASON: &str = "blindsieve.reason";
 pub(crate) const DETAIL: &str = "blindsieve.detail";
 pub(crate) const SUBSCRIBER: &str = "blindsieve.subscriber";

@@ -62,7 +62,7 @@ impl<T: Send + 'static> Worker<T> {
             let _ = elapsed.await;
         };
         match future::select(&mut self.result, std::pin::pin!(deadline)).await {
-            Either::Left((result, _)) => result.unwrap_or(Err(Error::Stopped)),
+            Either::Left((result, _)) => result.unwrap_or(Err(Error::Panicked)),
             Either::Right(_) => Err(Error::Unavailable("gave up waiting for it, to stop".into())),
         }
     }

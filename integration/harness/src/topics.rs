@@ -3,7 +3,8 @@ use std::time::Duration;
 
 use futures::executor::block_on;
 use rdkafka::admin::{
-    AdminClient, AdminOptions, AlterConfig, NewTopic, ResourceSpecifier, TopicReplication,
+    AdminClient, AdminOptions, AlterConfig, ConfigSource, NewTopic, ResourceSpecifier,
+    TopicReplication,
 };
 use rdkafka::client::DefaultClientContext;
 use rdkafka::consumer::{BaseConsumer, Consumer};
@@ -66,8 +67,24 @@ impl Topics {
             .unwrap()
             .remove(0)
             .unwrap();
-        // The broker applies it a moment after the controller has answered.
-        std::thread::sleep(Duration::from_millis(500));
+        // The broker hears of it a moment after the controller has answered, and then its log does.
+        eventually("the broker has the settings", || {
+            let resource = [&ResourceSpecifier::Topic(topic)];
+            let found = block_on(self.admin().describe_configs(resource, &AdminOptions::new()));
+            let mut own = found.unwrap().remove(0).unwrap().entries;
+            own.retain(|entry| entry.source == ConfigSource::DynamicTopic);
+            own.iter()
+                .map(|it| (&it.name[..], it.value.as_deref().unwrap()))
+                .eq(settings.iter().copied())
+        });
+        std::thread::sleep(Duration::from_millis(300));
+    }
+
+    /// Deletes the records of partition 0 below an offset, as retention would.
+    pub fn expire(&self, topic: &str, below: i64) {
+        let mut list = TopicPartitionList::new();
+        list.add_partition_offset(topic, 0, Offset::Offset(below)).unwrap();
+        block_on(self.admin().delete_records(&list, &AdminOptions::new())).unwrap();
     }
 
     /// A producer with these settings, that takes large records.

@@ -98,7 +98,7 @@ impl Consume {
         let (mut writer, mut written, mut committed) = (self.output.writer(), 0, 0);
         let end = loop {
             let mut next = None;
-            if written - committed < COMMIT_EVERY {
+            if written - committed < COMMIT_EVERY && shutdown.clone().now_or_never().is_none() {
                 next = consumer.next().now_or_never();
             }
             if next.is_none() {

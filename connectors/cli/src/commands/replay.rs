@@ -1,4 +1,4 @@
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use blindsieve::SubscriberName;
 use clap::Args;
 use futures::executor::block_on;
@@ -40,6 +40,11 @@ impl Replay {
             count(totals.read, "record"),
             totals.written,
             self.name
+        );
+        let (left, name) = (count(totals.rejected, "row"), &self.name);
+        ensure!(
+            totals.rejected == 0,
+            "left out {left} too large for the topic of {name}; raise its max.message.bytes"
         );
         Ok(())
     }

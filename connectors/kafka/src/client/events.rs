@@ -1,6 +1,7 @@
 //! What librdkafka reports by callback, kept for the thread that owns the client.
 
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
 
 use rdkafka::config::RDKafkaLogLevel;
 use rdkafka::consumer::{BaseConsumer, ConsumerContext, Rebalance};
@@ -23,6 +24,9 @@ pub(crate) struct Seen {
     /// Each partition's last stable offset.
     pub(super) ends: Vec<(i32, i64)>,
     pub(super) offset_resets: u64,
+    pub(super) has_logged: bool,
+    /// When the group's coordinator was last found to be out of reach.
+    pub(super) lost_touch: Option<Instant>,
     /// For each record that was reported on, its index and how it fared.
     pub(super) reports: Vec<(usize, Result<(), Code>)>,
 }
@@ -35,6 +39,10 @@ impl Events {
 
 impl ClientContext for Events {
     fn log(&self, _: RDKafkaLogLevel, facility: &str, message: &str) {
+        self.seen().has_logged = true;
+        if matches!(facility, "SESSTMOUT" | "MAXPOLL") {
+            self.seen().lost_touch = Some(Instant::now());
+        }
         // The only sign that retention has deleted records before they were read.
         if facility == "OFFSET" && message.contains("out of range") {
             self.seen().offset_resets += 1;

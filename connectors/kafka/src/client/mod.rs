@@ -120,6 +120,10 @@ pub(crate) fn partitions(client: &Client<Events>, topic: &str) -> Result<i32, Er
 fn extent(client: &Client<Events>, topic: &str, partitions: i32) -> Result<Extent, Error> {
     let range = |partition| match client.fetch_watermarks(topic, partition, TIMEOUT) {
         Ok((low, high)) => Ok((partition, low..high)),
+        // Here it means only that the broker's answer left the partition out.
+        Err(error) if error.rdkafka_error_code() == Some(Code::BadMessage) => {
+            Err(Error::Unavailable(format!("topic {topic}: {error}")))
+        }
         Err(error) => Err(Error::kafka(&error, &format!("topic {topic}"))),
     };
     (0..partitions).map(range).collect()

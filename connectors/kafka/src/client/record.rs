@@ -14,6 +14,7 @@ pub(crate) struct Input {
     pub(crate) position: Position,
     pub(crate) body: Body,
     pub(crate) grant: Option<GrantId>,
+    pub(crate) condition: Option<u64>,
     /// The partition and offset that a selector forwarded it from.
     pub(crate) source: Option<(i32, i64)>,
 }
@@ -36,12 +37,13 @@ impl Input {
             position: Position { topic: topic.clone(), partition, offset },
             body: message.payload().map_or(Body::Tombstone, |bytes| Body::Payload(bytes.into())),
             grant: number(names::GRANT).map(GrantId),
+            condition: number(names::CONDITION),
             source: source_partition.zip(number(names::SOURCE_OFFSET).map(u64::cast_signed)),
         }
     }
 
     pub(super) fn gap(position: Position) -> Self {
-        Self { position, body: Body::Gap, grant: None, source: None }
+        Self { position, body: Body::Gap, grant: None, condition: None, source: None }
     }
 
     pub(crate) fn payload(&self) -> Option<&Arc<[u8]>> {

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use rdkafka::consumer::{BaseConsumer, CommitMode, Consumer, ConsumerGroupMetadata};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
-use rdkafka::{Offset, TopicPartitionList};
+use rdkafka::{ClientConfig, Offset, TopicPartitionList};
 
 use super::{Cluster, Events, Extent, Input, Offsets, PATIENCE};
 use crate::metrics::Meter;
@@ -17,6 +17,7 @@ const PENDING_BYTES: usize = 8 << 20;
 
 pub(crate) struct Source {
     consumer: Closing<BaseConsumer<Events>>,
+    config: ClientConfig,
     pub(crate) topic: Topic,
     subject: String,
     instance: Option<String>,
@@ -66,6 +67,7 @@ impl Source {
         consumer.subscribe(&[&topic]).map_err(|error| Error::kafka(&error, &subject))?;
         Ok(Self {
             consumer,
+            config,
             topic,
             subject,
             instance,
@@ -86,6 +88,21 @@ impl Source {
     /// busy or waiting member stays in its group.
     pub(crate) fn fill(&mut self, cluster: &Cluster) -> Result<(), Error> {
         self.hold_back()?;
+        if self.poll_all(cluster)? { Ok(()) } else { self.rejoin() }
+    }
+
+    /// Starts again with a new client, from the group's committed offsets.
+    pub(crate) fn rejoin(&mut self) -> Result<(), Error> {
+        tracing::warn!("joining the group afresh, to read {}", self.topic);
+        self.consumer = Closing::new(super::create(&self.config)?);
+        self.paused = None;
+        self.reassign(None);
+        self.consumer.subscribe(&[&self.topic]).map_err(|error| Error::kafka(&error, &self.subject))
+    }
+
+    /// False if the client is of no more use. Errors do not end the poll, since an outage leaves
+    /// hundreds of them ahead of the rebalance that follows it.
+    fn poll_all(&mut self, cluster: &Cluster) -> Result<bool, Error> {
         let consumer = self.consumer.shared();
         let mut wait = Duration::from_millis(if self.pending.is_empty() { 50 } else { 0 });
         loop {
@@ -94,11 +111,19 @@ impl Source {
             match polled {
                 Some(Ok(message)) => self.take(Input::new(&self.topic, &message)),
                 Some(Err(KafkaError::PartitionEOF(partition))) => self.take_end_of(partition),
-                Some(Err(error)) => return self.judge(&error, cluster),
-                None => return Ok(()),
+                Some(Err(KafkaError::MessageConsumptionFatal(code))) => {
+                    return self.judge_fatal(code).map(|()| false);
+                }
+                Some(Err(error)) => {
+                    self.judge(&error, cluster)?;
+                    continue;
+                }
+                // A log event also ends a poll, and in an outage every other event is one.
+                None if std::mem::take(&mut consumer.context().seen().has_logged) => continue,
+                None => return Ok(true),
             }
             if self.pending_bytes >= PENDING_BYTES {
-                return Ok(());
+                return Ok(true);
             }
         }
     }
@@ -215,16 +240,10 @@ impl Source {
     fn follow_events(&mut self) {
         let mut seen = self.consumer.context().seen();
         self.meter.offset_resets(std::mem::take(&mut seen.offset_resets));
-        if let Some(owned) = seen.rebalance.take() {
-            self.owned.iter().flatten().for_each(|&it| self.meter.lag(&self.topic, it, None));
-            self.meter.ready(owned.is_some());
-            (self.owned, self.epoch, self.pending_bytes) = (owned, self.epoch + 1, 0);
-            self.pending.clear();
-            self.taken.clear();
-            self.finished.clear();
-            self.end.iter_mut().for_each(|end| end.reached.clear());
-        }
-        for (partition, end) in seen.ends.drain(..) {
+        let (rebalance, ends) = (seen.rebalance.take(), std::mem::take(&mut seen.ends));
+        drop(seen);
+        rebalance.into_iter().for_each(|owned| self.reassign(owned));
+        for (partition, end) in ends {
             if self.owned.iter().flatten().any(|owned| *owned == partition) {
                 let lag = self.finished.get(&partition).map_or(0, |next| (end - next).max(0));
                 self.meter.lag(&self.topic, partition, Some(lag));
@@ -232,13 +251,35 @@ impl Source {
         }
     }
 
-    fn judge(&mut self, error: &KafkaError, cluster: &Cluster) -> Result<(), Error> {
-        if let Some((code, why)) = self.consumer.client().fatal_error() {
-            return Err(match (code, &self.instance) {
-                (Code::FencedInstanceId, Some(name)) => Error::DuplicateInstance(name.clone()),
-                _ => Error::Kafka(why),
-            });
+    fn reassign(&mut self, owned: Option<Vec<i32>>) {
+        self.owned.iter().flatten().for_each(|&it| self.meter.lag(&self.topic, it, None));
+        self.meter.ready(owned.is_some());
+        (self.owned, self.epoch, self.pending_bytes) = (owned, self.epoch + 1, 0);
+        self.pending.clear();
+        self.taken.clear();
+        self.finished.clear();
+        self.end.iter_mut().for_each(|end| end.reached.clear());
+    }
+
+    /// A named member whose session timed out can be fenced by its own earlier self. Only without
+    /// such a cause does fencing mean a duplicate.
+    fn judge_fatal(&self, reported: Code) -> Result<(), Error> {
+        let fatal = self.consumer.client().fatal_error();
+        let lost_touch = self.consumer.context().seen().lost_touch;
+        match (fatal.unwrap_or((reported, reported.to_string())), &self.instance) {
+            ((Code::FencedInstanceId, _), _)
+                if lost_touch.is_some_and(|it| it.elapsed() < PATIENCE) =>
+            {
+                Ok(())
+            }
+            ((Code::FencedInstanceId, _), Some(name)) => {
+                Err(Error::DuplicateInstance(name.clone()))
+            }
+            ((_, why), _) => Err(Error::Kafka(why)),
         }
+    }
+
+    fn judge(&mut self, error: &KafkaError, cluster: &Cluster) -> Result<(), Error> {
         // Offsets mean nothing in a topic that is made again, so a deleted one ends the role.
         let checked = match error.rdkafka_error_code() {
             Some(Code::UnknownTopicOrPartition | Code::UnknownPartition | Code::UnknownTopic) => {

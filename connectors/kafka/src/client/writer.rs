@@ -50,8 +50,10 @@ impl Writer {
         let (mut sent, mut reported, mut asked) = (0, 0, Instant::now());
         while reported < outputs.len() {
             while let Some(output) = outputs.get(sent) {
+                // A record keeps its place in the queue for a moment after its report.
+                let may_get_room = self.producer.in_flight_count() > 0;
                 match self.send(sent, output) {
-                    Err(Code::QueueFull) if sent > reported => break,
+                    Err(Code::QueueFull) if may_get_room => break,
                     // A failed send does not fail a transaction, so it must count as a report.
                     Err(code) => events.seen().reports.push((sent, Err(code))),
                     Ok(()) => {}
@@ -60,7 +62,7 @@ impl Writer {
             }
             let waited = (events.delivered).wait_timeout_while(
                 events.seen(),
-                Duration::from_millis(100),
+                Duration::from_millis(if sent > reported { 100 } else { 1 }),
                 |seen| seen.reports.is_empty(),
             );
             for (at, fate) in waited.unwrap_or_else(PoisonError::into_inner).0.reports.drain(..) {

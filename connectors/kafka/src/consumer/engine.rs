@@ -1,6 +1,7 @@
 //! The consumer's thread: it opens batches ahead of the caller, and commits when told to.
 
 use std::collections::VecDeque;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc::Receiver;
 use std::time::{Duration, Instant};
 
@@ -32,7 +33,9 @@ pub(super) struct Engine {
     source: Source,
     cluster: Cluster,
     /// Waiting for room on the way to the caller.
-    held: Option<Result<Opened, Error>>,
+    held: Option<Opened>,
+    /// It follows what is held, and is the last that the caller gets.
+    failure: Option<Error>,
     commit: Option<Commit>,
     totals: Totals,
     meter: Meter,
@@ -62,6 +65,7 @@ impl Engine {
             source,
             cluster,
             held: None,
+            failure: None,
             commit: None,
             totals: Totals::default(),
             meter,
@@ -73,23 +77,31 @@ impl Engine {
     pub(super) fn run(mut self, mut out: Out, commits: &Receiver<Commit>) -> Totals {
         let mut nag = Nag::default();
         while self.stop.check().is_ok() {
-            let is_busy = self.held.is_none() && !out.is_closed();
+            let is_busy = self.held.is_none() && self.failure.is_none() && !out.is_closed();
             let wait = Duration::from_millis(if is_busy { 0 } else { 5 });
             self.commit = self.commit.take().or_else(|| commits.recv_timeout(wait).ok());
             self.serve_commit(&mut nag);
-            let round = self.round(&mut out);
+            // The stream must not seem to have come to its end.
+            let round = catch_unwind(AssertUnwindSafe(|| self.round(&mut out)))
+                .unwrap_or(Err(Error::Panicked));
             if let Err(error) = nag.tolerate(round, &self.stop) {
-                self.held.get_or_insert(Err(error));
+                self.failure.get_or_insert(error);
             }
-            let Some(item) = self.held.take() else { continue };
-            let is_last = item.is_err();
-            match out.try_send(item) {
-                Err(refused) if refused.is_full() => self.held = Some(refused.into_inner()),
-                _ if is_last => out.close_channel(),
-                _ => {}
-            }
+            self.hand_over(&mut out);
         }
         self.totals
+    }
+
+    fn hand_over(&mut self, out: &mut Out) {
+        if let Some(batch) = self.held.take() {
+            self.held = out
+                .try_send(Ok(batch))
+                .err()
+                .filter(|it| it.is_full())
+                .and_then(|it| it.into_inner().ok());
+        } else if self.failure.clone().is_some_and(|error| out.try_send(Err(error)).is_ok()) {
+            out.close_channel();
+        }
     }
 
     fn serve_commit(&mut self, nag: &mut Nag) {
@@ -106,7 +118,7 @@ impl Engine {
     fn round(&mut self, out: &mut Out) -> Result<(), Error> {
         self.source.fill(&self.cluster)?;
         self.opening.reload()?;
-        if self.held.is_some() || out.is_closed() {
+        if self.held.is_some() || self.failure.is_some() || out.is_closed() {
             return Ok(());
         }
         if self.source.pending().is_empty() {
@@ -128,7 +140,7 @@ impl Engine {
         self.totals += totals;
         let records: VecDeque<_> = pending.iter().map(|it| it.position.clone()).zip(rows).collect();
         self.source.finish(&self.source.offsets_after(records.len()));
-        self.held = Some(Ok(Opened { epoch, records }));
+        self.held = Some(Opened { epoch, records });
         Ok(())
     }
 }

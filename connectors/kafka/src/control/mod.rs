@@ -3,6 +3,8 @@
 mod publish;
 mod state;
 
+use std::time::{Duration, Instant};
+
 use blindsieve::StreamId;
 pub use publish::{Publication, Published, publish};
 pub(crate) use state::State;
@@ -13,13 +15,22 @@ use crate::metrics::Meter;
 use crate::names::{Names, Topic};
 use crate::worker::Stop;
 
+const TRUSTED_SILENCE: Duration = Duration::from_secs(5);
+
 /// Keeps a [`State`] up with the control topics.
 pub(crate) struct Follower {
     pub(crate) state: State,
     scanner: Scanner,
-    /// Each topic, and what it held when it was last read.
-    topics: Vec<(Topic, Extent)>,
+    topics: Vec<Followed>,
+    /// When the last catch-up ended, if it ended well.
+    caught_up: Option<Instant>,
     meter: Meter,
+}
+
+struct Followed {
+    topic: Topic,
+    /// What it held when it was last read.
+    read: Extent,
 }
 
 impl Follower {
@@ -39,7 +50,8 @@ impl Follower {
         Ok(Self {
             state: State::new(stream.clone()),
             scanner: Scanner::new(cluster, &names, stop)?,
-            topics: topics.map(|topic| (topic, Extent::new())).collect(),
+            topics: topics.map(|topic| Followed { topic, read: Extent::new() }).collect(),
+            caught_up: None,
             meter: meter.clone(),
         })
     }
@@ -47,23 +59,30 @@ impl Follower {
     /// Reads every entry whose `publish` had returned before this call.
     pub(crate) fn catch_up(&mut self, cluster: &Cluster) -> Result<(), Error> {
         self.scanner.rest();
-        for (topic, read) in &mut self.topics {
+        // A topic that was made again can end at the same offset, so after a failure or a long
+        // silence all of it is read again.
+        let is_continuous =
+            self.caught_up.take().is_some_and(|then| then.elapsed() < TRUSTED_SILENCE);
+        for Followed { topic, read } in &mut self.topics {
             let partitions =
-                if read.is_empty() { cluster.partitions(topic)? } else { read.len() as i32 };
+                if is_continuous { read.len() as i32 } else { cluster.partitions(topic)? };
             let held = cluster.extent(topic, partitions)?;
-            if held.values().map(|it| it.end).eq(read.values().map(|it| it.end)) {
+            if is_continuous && held.values().map(|it| it.end).eq(read.values().map(|it| it.end)) {
                 continue;
             }
             let stable = self.scanner.settle(topic, &held)?;
+            read.retain(|partition, read| {
+                stable.get(partition).is_some_and(|now| now.end >= read.end)
+            });
+            let new_from = |partition: &i32| read.get(partition).map_or(0, |read| read.end);
             let mut unread = stable.clone();
-            // A topic that has shrunk was made again, and is read from its start.
-            for (range, read) in
-                unread.values_mut().zip(read.values()).filter(|(a, b)| a.end >= b.end)
-            {
-                range.start = range.start.max(read.end);
+            for (partition, range) in unread.iter_mut().filter(|_| is_continuous) {
+                range.start = range.start.max(new_from(partition));
             }
             self.scanner.scan(topic, &unread, |input, _| {
-                if let Some(Err(reason)) = input.payload().map(|bytes| self.state.apply(bytes)) {
+                let applied = input.payload().map(|bytes| self.state.apply(bytes));
+                let is_new = input.position.offset >= new_from(&input.position.partition);
+                if let Some(Err(reason)) = applied.filter(|_| is_new) {
                     tracing::warn!("{}: ignored an entry that is {reason}", input.position);
                     self.meter.ignored_entries(reason.label(), 1);
                 }
@@ -71,11 +90,12 @@ impl Follower {
             })?;
             *read = stable;
         }
+        self.caught_up = Some(Instant::now());
         Ok(())
     }
 
     /// Makes the next catch-up read everything.
     pub(crate) fn rewind(&mut self) {
-        self.topics.iter_mut().for_each(|(_, read)| read.clear());
+        self.caught_up = None;
     }
 }

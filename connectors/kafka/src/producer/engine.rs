@@ -74,7 +74,14 @@ impl Engine {
             if queue.is_empty() {
                 match jobs.recv_timeout(Duration::from_secs(1)) {
                     Ok(job) => queue.push_back(job),
-                    Err(RecvTimeoutError::Timeout) => self.meter.progress(),
+                    // Looking while idle has a new key ready for the next row. That row's own
+                    // look reports any trouble.
+                    Err(RecvTimeoutError::Timeout) => {
+                        self.sealing
+                            .refresh(&self.cluster)
+                            .iter()
+                            .for_each(|()| self.meter.progress());
+                    }
                     Err(RecvTimeoutError::Disconnected) => return,
                 }
             }
@@ -165,7 +172,9 @@ impl Engine {
         let results: Vec<_> = results.collect();
         let acknowledged = results.iter().filter(|result| result.is_ok()).count() as u64;
         self.shared.acknowledged.fetch_add(acknowledged, Ordering::Relaxed);
-        self.meter.batch(outputs.len() as u64, acknowledged, start.elapsed());
+        if !outputs.is_empty() {
+            self.meter.batch(outputs.len() as u64, acknowledged, start.elapsed());
+        }
         for (reply, result) in replies.into_iter().zip(&results) {
             reply.into_iter().for_each(|reply| _ = reply.send(result.clone()));
         }

@@ -1,6 +1,8 @@
 //! A selector that is kept in step with the control topics.
 
-use blindsieve::{Match, PToken, RecordError, Selector, StreamId, SubscriberName};
+use std::collections::HashMap;
+
+use blindsieve::{KeyId, Match, PToken, Record, RecordError, Selector, StreamId, SubscriberName};
 
 use crate::client::{Cluster, Input, Output};
 use crate::control::Follower;
@@ -18,6 +20,8 @@ pub(super) struct Judge {
     version: u64,
     /// One for each token.
     pub(super) topics: Vec<Topic>,
+    /// Likewise. Each is empty unless there is cover.
+    conditions: Vec<HashMap<KeyId, u64>>,
     names: Names,
     meter: Meter,
 }
@@ -41,6 +45,7 @@ impl Judge {
             only,
             version: 0,
             topics: Vec::new(),
+            conditions: Vec::new(),
             names: Names(stream.name().clone()),
             meter: meter.clone(),
         })
@@ -63,6 +68,7 @@ impl Judge {
             |token: &&PToken| self.only.as_ref().is_none_or(|it| it == token.subscriber());
         let tokens: Vec<_> = state.tokens().filter(is_wanted).cloned().collect();
         self.topics = tokens.iter().map(|token| self.names.to(token.subscriber())).collect();
+        self.conditions = tokens.iter().map(|token| token.cover_conditions().collect()).collect();
         self.selector.subscribe(tokens).map_err(|error| Error::Kafka(error.to_string()))?;
         self.version = state.version;
         self.meter.subscriptions(self.topics.len());
@@ -95,6 +101,18 @@ impl Judge {
 
     pub(super) fn forward(&self, input: &Input, to: Match) -> Output {
         let output = Output::new(self.topics[to.token].clone(), input.payload().cloned());
-        output.in_lane_of(&input.position).naming(&input.position).header(names::GRANT, to.grant)
+        let output = output
+            .in_lane_of(&input.position)
+            .naming(&input.position)
+            .header(names::GRANT, to.grant);
+        self.condition(to.token, input)
+            .into_iter()
+            .fold(output, |output, it| output.header(names::CONDITION, it))
+    }
+
+    /// What this token tests the record for, if it could match as cover.
+    pub(super) fn condition(&self, token: usize, input: &Input) -> Option<u64> {
+        let conditions = self.conditions.get(token).filter(|conditions| !conditions.is_empty())?;
+        conditions.get(&Record::parse(input.as_ref()).ok()?.key()).copied()
     }
 }

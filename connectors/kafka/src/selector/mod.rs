@@ -14,7 +14,7 @@ pub use replay::replay;
 use crate::client::{Cluster, Input, Output, PATIENCE};
 use crate::metrics::{Meter, Role};
 use crate::names::{self, Names, Topic};
-use crate::stage::{Batch, Runner, Stage};
+use crate::stage::{Batch, Refusal, Runner, Stage};
 use crate::worker::{self, Nag, Stop, Worker};
 use crate::{Error, Options, Totals};
 
@@ -194,8 +194,8 @@ impl Stage for Selecting {
         totals
     }
 
-    fn refused(&mut self, topic: &Topic, size: usize, error: Error) -> Result<(), Error> {
-        match self.judge.topics.iter().position(|known| known == topic) {
+    fn refused(&mut self, Refusal { topic, size, error }: Refusal) -> Result<(), Error> {
+        match self.judge.topics.iter().position(|known| *known == topic) {
             Some(token) => {
                 tracing::warn!(
                     "{error}; until that is mended, its rows are noted in {}",
@@ -207,7 +207,7 @@ impl Stage for Selecting {
             None if size == 0 => return Err(error),
             None => {}
         }
-        self.quarantine.add(topic, size, &error);
+        self.quarantine.add(&topic, size, &error);
         Ok(())
     }
 }

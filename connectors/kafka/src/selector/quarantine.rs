@@ -36,8 +36,10 @@ impl Quarantine {
     /// Lets topics whose pause is over be tried again. It is never called between the tries of one
     /// batch, so broken topics cannot take turns at failing it for ever.
     pub(super) fn review(&mut self) {
+        // With many broken topics, the retries must not crowd out the work.
+        let crowding = self.0.len().div_ceil(4) as u32;
         for case in self.0.values_mut() {
-            case.is_due |= case.since.elapsed() >= case.pause;
+            case.is_due |= case.since.elapsed() >= case.pause * crowding;
         }
     }
 

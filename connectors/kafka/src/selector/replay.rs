@@ -7,10 +7,10 @@ use blindsieve::{PublicKey, StreamId, SubscriberName, Suggestion};
 use rdkafka::consumer::BaseConsumer;
 
 use super::judge::Judge;
-use crate::client::{self, Cluster, Events, Extent, Input, PATIENCE, Scanner, TIMEOUT};
+use crate::client::{self, Cluster, Events, Extent, Input, Output, PATIENCE, Scanner, TIMEOUT};
 use crate::metrics::{Meter, Role};
 use crate::names::Names;
-use crate::stage::{Batch, Transactor};
+use crate::stage::{Batch, Failure, Transactor};
 use crate::worker::{self, Closing, Nag, Stop, Worker};
 use crate::{Error, Options, Position, Totals};
 
@@ -22,7 +22,8 @@ const PENDING_BYTES: usize = 4 << 20;
 ///
 /// It first waits until the selectors have passed the stream's present end, so one must be
 /// running or be up to date. If it fails or `shutdown` stops it, run it again: it leaves no gap
-/// and no duplicate.
+/// and no duplicate. Rows too large for the subscriber's topic count as
+/// [`rejected`](Totals::rejected).
 pub async fn replay(
     subscriber: &SubscriberName,
     key: &PublicKey,
@@ -52,43 +53,21 @@ fn run(
         meter: &meter,
         stop,
         totals: Totals::default(),
+        too_large: usize::MAX,
+        may_retry: false,
     };
     // The grant is seen before the end is, so selectors judge all that comes later by it.
     replay.refresh()?;
     cluster.partitions(&target)?;
-    let mut left = cluster.extent(&sealed, cluster.partitions(&sealed)?)?;
+    let extent = cluster.extent(&sealed, cluster.partitions(&sealed)?)?;
     meter.ready(true);
-    await_selectors(&cluster, &names, &left, stop)?;
-    // An earlier replay is fenced before the topic is read, so what it holds is final.
-    replay.transactor.start()?;
-
-    let scanner = Scanner::new(&cluster, &names, stop)?;
-    while left.values().any(|range| !range.is_empty()) {
-        let mut window = Window::cut_from(&mut left);
-        let held = cluster.extent(&target, cluster.partitions(&target)?)?;
-        scanner.scan(&target, &scanner.settle(&target, &held)?, |input, _| {
-            input.source.iter().for_each(|&(partition, offset)| _ = window.mark(partition, offset));
-            meter.progress();
-            Ok(())
-        })?;
-        let (mut pending, mut bytes) = (Vec::new(), 0);
-        scanner.scan(&sealed, &window.extent.clone(), |input, _| {
-            let Position { partition, offset, .. } = input.position;
-            meter.lag(&sealed, partition, left.get(&partition).map(|it| it.end - offset - 1));
-            if !window.mark(partition, offset) {
-                bytes += input.weight();
-                pending.push(input);
-            }
-            if bytes >= PENDING_BYTES {
-                bytes = 0;
-                replay.deliver(&std::mem::take(&mut pending))?;
-            }
-            meter.progress();
-            Ok(())
-        })?;
-        replay.deliver(&pending)?;
+    await_selectors(&cluster, &names, &extent, stop)?;
+    loop {
+        match replay.pass(&names, extent.clone()) {
+            Err(_) if std::mem::take(&mut replay.may_retry) => {}
+            end => return end.map(|()| replay.totals),
+        }
     }
-    Ok(replay.totals)
 }
 
 /// After this, no selector writes anything from `extent` to a subscriber's topic.
@@ -150,9 +129,66 @@ struct Replay<'a> {
     meter: &'a Meter,
     stop: &'a Stop,
     totals: Totals,
+    /// The subscriber's topic takes no record of this size or more.
+    too_large: usize,
+    /// The last failure taught something, so another pass gets further.
+    may_retry: bool,
 }
 
 impl Replay<'_> {
+    fn pass(&mut self, names: &Names, mut left: Extent) -> Result<(), Error> {
+        let (cluster, meter) = (self.cluster, self.meter);
+        let (sealed, target) = (names.sealed(), names.to(&self.name));
+        // An earlier replay is fenced before the topic is read, so what it holds is final.
+        self.transactor.start()?;
+        self.totals.rejected = 0;
+        let scanner = Scanner::new(cluster, names, self.stop)?;
+        while left.values().any(|range| !range.is_empty()) {
+            let mut window = Window::cut_from(&mut left);
+            let held = cluster.extent(&target, cluster.partitions(&target)?)?;
+            scanner.scan(&target, &scanner.settle(&target, &held)?, |input, _| {
+                // One that came under another condition may have been dropped as cover.
+                let counts =
+                    self.judge.condition(0, &input).is_none_or(|it| input.condition == Some(it));
+                if let Some((partition, offset)) = input.source.filter(|_| counts) {
+                    window.mark(partition, offset);
+                }
+                meter.progress();
+                Ok(())
+            })?;
+            let (mut pending, mut bytes) = (Vec::new(), 0);
+            scanner.scan(&sealed, &window.extent.clone(), |input, _| {
+                let Position { partition, offset, .. } = input.position;
+                meter.lag(&sealed, partition, left.get(&partition).map(|it| it.end - offset - 1));
+                meter.progress();
+                if !window.mark(partition, offset) {
+                    bytes += input.weight();
+                    pending.push(input);
+                }
+                if bytes >= PENDING_BYTES {
+                    bytes = 0;
+                    self.deliver(&std::mem::take(&mut pending))?;
+                }
+                Ok(())
+            })?;
+            self.deliver(&pending)?;
+        }
+        Ok(())
+    }
+
+    fn commit(&mut self, outputs: &[Output]) -> Result<(), Error> {
+        let result = self.transactor.commit(outputs, None);
+        self.meter.transactions(result.is_ok().into(), result.is_err().into());
+        match &result {
+            Err(Failure::Narrowed(_)) => self.may_retry = true,
+            Err(Failure::Refused(refusals)) if refusals[0].size > 0 => {
+                (self.too_large, self.may_retry) = (refusals[0].size, true);
+            }
+            _ => {}
+        }
+        Ok(result?)
+    }
+
     /// A revocation ends a replay too.
     fn refresh(&mut self) -> Result<(), Error> {
         worker::persist(PATIENCE, self.stop, || self.judge.refresh(self.cluster))?;
@@ -171,20 +207,25 @@ impl Replay<'_> {
             self.stop.check()?;
             self.refresh()?;
             let (start, mut batch, pace) = (Instant::now(), Batch::default(), self.judge.pace());
-            while let Some(inputs) = pace.next(pending, batch.taken, batch.bytes) {
-                // The selectors have noted bad records already.
+            let offered = &pending[..pending.len().min(self.transactor.batch_limit())];
+            while let Some(inputs) = pace.next(offered, batch.taken, batch.bytes) {
                 for (input, verdict) in inputs.iter().zip(self.judge.verdicts(inputs)) {
-                    self.totals.rejected += u64::from(verdict.is_err());
-                    verdict
-                        .into_iter()
-                        .flatten()
-                        .for_each(|to| batch.push(self.judge.forward(input, to)));
+                    // The selectors have noted the records that cannot be tested.
+                    match verdict
+                        .unwrap_or_default()
+                        .first()
+                        .map(|to| self.judge.forward(input, *to))
+                    {
+                        Some(output) if output.size() >= self.too_large => {
+                            self.totals.rejected += 1
+                        }
+                        output => output.into_iter().for_each(|output| batch.push(output)),
+                    }
                 }
                 batch.taken += inputs.len();
             }
             if !batch.outputs.is_empty() {
-                self.transactor.commit(&batch.outputs, None)?;
-                self.meter.transactions(1, 0);
+                self.commit(&batch.outputs)?;
             }
             let (read, written) = (batch.taken as u64, batch.outputs.len() as u64);
             self.meter.batch(read, written, start.elapsed());

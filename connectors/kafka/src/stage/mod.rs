@@ -7,7 +7,7 @@ mod transactor;
 use std::time::{Duration, Instant};
 
 pub(crate) use pace::Pace;
-pub(crate) use transactor::{Failure, Transactor};
+pub(crate) use transactor::{Failure, Refusal, Transactor};
 
 use crate::client::{self, Body, Cluster, Input, Output, Source};
 use crate::metrics::Meter;
@@ -16,6 +16,8 @@ use crate::worker::{Nag, Stop};
 use crate::{Error, Options};
 
 const IDLE_CHECK: Duration = Duration::from_secs(1);
+/// After failing for this long, the trouble may lie in the state of our own client.
+const REJOIN_AFTER: Duration = Duration::from_secs(60);
 
 /// What a role has finished.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -65,9 +67,9 @@ pub(crate) trait Stage {
     /// Counts the latest batch, now that it is committed.
     fn committed(&mut self) -> Totals;
 
-    /// A topic takes no record of `size` or more. Unless this fails, the batch is tried again.
-    fn refused(&mut self, _topic: &Topic, _size: usize, error: Error) -> Result<(), Error> {
-        Err(error)
+    /// Unless this fails, the batch is tried again.
+    fn refused(&mut self, refusal: Refusal) -> Result<(), Error> {
+        Err(refusal.error)
     }
 }
 
@@ -115,13 +117,16 @@ impl<S: Stage> Runner<S> {
             is_in_doubt: false,
             last_refresh,
         };
-        let mut nag = Nag::default();
+        let (mut nag, mut last_success) = (Nag::default(), Instant::now());
         loop {
             let round = runner.stop.check().and_then(|()| runner.round());
             match nag.tolerate(round, &runner.stop) {
                 Ok(Some(true)) | Err(Error::Stopped) => return Ok(runner.totals),
-                other => other?,
-            };
+                Ok(None) if last_success.elapsed() < REJOIN_AFTER => continue,
+                Ok(None) => runner.source.rejoin()?,
+                other => drop(other?),
+            }
+            last_success = Instant::now();
         }
     }
 
@@ -148,7 +153,9 @@ impl<S: Stage> Runner<S> {
         if is_idle {
             return self.source.has_ended();
         }
-        let batch = self.stage.work(self.source.pending())?;
+        let pending = self.source.pending();
+        let batch =
+            self.stage.work(&pending[..pending.len().min(self.transactor.batch_limit())])?;
         match batch.taken {
             0 => self.stop.sleep(100)?,
             _ => self.commit(&batch, start)?,
@@ -160,11 +167,13 @@ impl<S: Stage> Runner<S> {
         let offsets = self.source.offsets_after(batch.taken);
         let consumed =
             (client::offset_list(&self.source.topic, &offsets)?, self.source.membership()?);
-        if let Err(failure) = self.transactor.commit(&batch.outputs, Some(&consumed)) {
+        if let Err(failure) = self.transactor.commit(&batch.outputs, Some(consumed.into())) {
             self.meter.transactions(0, 1);
             return match failure {
-                Failure::Refused(topic, size, error) => self.stage.refused(&topic, size, error),
-                Failure::Other(error) => Err(error),
+                Failure::Refused(refusals) => {
+                    refusals.into_iter().try_for_each(|it| self.stage.refused(it))
+                }
+                other => Err(other.into()),
             };
         }
         let mut totals = self.stage.committed();

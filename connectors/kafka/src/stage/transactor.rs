@@ -1,17 +1,18 @@
 //! Writing a batch and its offsets in one transaction, and finding out who is to blame if not.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
 use rdkafka::consumer::ConsumerGroupMetadata;
 use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode as Code};
-use rdkafka::producer::Producer;
+use rdkafka::producer::{Producer, ThreadedProducer};
 use rdkafka::{ClientConfig, TopicPartitionList};
 
 use crate::Error;
-use crate::client::{self, Fate, Output, TIMEOUT, Writer};
+use crate::client::{self, Events, Fate, Output, TIMEOUT, Writer};
 use crate::names::Topic;
-use crate::worker::Stop;
+use crate::worker::{self, Stop};
 
 /// Suspects are split into this many waves, so few retries single one out.
 const WAVES: usize = 16;
@@ -20,13 +21,28 @@ const SINGLY_FOR: Duration = Duration::from_secs(60);
 /// Past this a delivery is taken as failed. By then the transaction has timed out anyway.
 const DELIVERY_DEADLINE: Duration = Duration::from_secs(60);
 
-pub(crate) type Consumed = (TopicPartitionList, ConsumerGroupMetadata);
+pub(crate) type Consumed = Arc<(TopicPartitionList, ConsumerGroupMetadata)>;
+type Client = ThreadedProducer<Events>;
+
+/// A topic takes no record of this size or more.
+pub(crate) struct Refusal {
+    pub(crate) topic: Topic,
+    pub(crate) size: usize,
+    pub(crate) error: Error,
+}
 
 /// Why a transaction may not have been committed.
 pub(crate) enum Failure {
-    /// The topic takes no record of at least this size. Nothing was committed.
-    Refused(Topic, usize, Error),
+    Refused(Vec<Refusal>),
+    /// Something was learnt that lets the next try get further.
+    Narrowed(Error),
     Other(Error),
+}
+
+impl Failure {
+    fn refused(topic: &Topic, size: usize, error: Error) -> Self {
+        Self::Refused(vec![Refusal { topic: topic.clone(), size, error }])
+    }
 }
 
 impl From<Error> for Failure {
@@ -37,8 +53,10 @@ impl From<Error> for Failure {
 
 impl From<Failure> for Error {
     fn from(failure: Failure) -> Self {
-        let (Failure::Refused(_, _, error) | Failure::Other(error)) = failure;
-        error
+        match failure {
+            Failure::Refused(mut refusals) => refusals.pop().map_or(Self::Stopped, |it| it.error),
+            Failure::Narrowed(error) | Failure::Other(error) => error,
+        }
     }
 }
 
@@ -75,48 +93,62 @@ impl Transactor {
     pub(crate) fn start(&mut self) -> Result<(), Error> {
         self.writer = None;
         let writer = Writer::new(&self.config)?;
-        self.call(|| writer.producer.init_transactions(TIMEOUT))?;
+        self.call(&writer, 3, |producer| producer.init_transactions(TIMEOUT))?;
         self.writer = Some(writer);
         Ok(())
     }
 
-    /// Whether a topic is there, without harm to the next transaction.
-    pub(crate) fn learn(&mut self, topic: &Topic) -> Result<(), Error> {
-        self.writer.as_mut().ok_or(Error::Stopped)?.learn(topic)
+    /// The most inputs to put in a batch, which must be few while records go one by one.
+    pub(crate) fn batch_limit(&self) -> usize {
+        if self.singly.is_empty() { usize::MAX } else { 64 }
+    }
+
+    /// Finds the topics that are missing, without harm to the next transaction.
+    fn check_topics(&mut self, outputs: &[Output]) -> Result<(), Failure> {
+        let writer = self.writer.as_mut().ok_or(Error::Stopped)?;
+        let topics: BTreeSet<_> = outputs.iter().map(|output| &output.topic).collect();
+        let mut refusals = || {
+            let refusal = |topic: &&Topic| match writer.learn(topic) {
+                Err(error @ (Error::MissingTopic(_) | Error::Denied(_))) => {
+                    Some(Ok(Refusal { topic: Topic::clone(topic), size: 0, error }))
+                }
+                other => other.err().map(Err),
+            };
+            topics.iter().filter_map(refusal).collect::<Result<Vec<_>, Error>>()
+        };
+        if refusals()?.is_empty() {
+            return Ok(());
+        }
+        // A new topic takes a moment to reach every broker.
+        self.stop.sleep(500)?;
+        Some(refusals()?).filter(|it| !it.is_empty()).map_or(Ok(()), |it| Err(Failure::Refused(it)))
     }
 
     /// After a failure it may be stopped, and the outcome is known only once it is started again.
     pub(crate) fn commit(
         &mut self,
         outputs: &[Output],
-        consumed: Option<&Consumed>,
+        consumed: Option<Consumed>,
     ) -> Result<(), Failure> {
-        for topic in outputs.iter().map(|output| &output.topic).collect::<BTreeSet<_>>() {
-            // A new topic takes a moment to reach every broker.
-            let learnt = self
-                .learn(topic)
-                .or_else(|_| self.stop.sleep(500).and_then(|()| self.learn(topic)));
-            learnt.map_err(|error| blame(topic, error))?;
-        }
+        self.check_topics(outputs)?;
         let writer = self.writer.take().ok_or(Error::Stopped)?;
-        let producer = &writer.producer;
-        let send_offsets = || match consumed {
+        let send_offsets = move |producer: &Client| match consumed.as_deref() {
             Some((offsets, member)) => {
                 producer.send_offsets_to_transaction(offsets, member, TIMEOUT)
             }
             None => Ok(()),
         };
-        self.call(|| producer.begin_transaction())?;
+        self.call(&writer, 1, |producer| producer.begin_transaction())?;
         for wave in self.waves(outputs) {
-            self.deliver(&writer, &wave, send_offsets)?;
+            self.deliver(&writer, &wave, || watched(&writer, send_offsets.clone()))?;
         }
-        self.call(send_offsets)?;
+        self.call(&writer, 1, send_offsets)?;
         // rdkafka sleeps 100 ms in a commit that finds a delivery report not yet let go of.
         let start = Instant::now();
-        while producer.in_flight_count() > 0 && start.elapsed() < Duration::from_millis(20) {
+        while writer.producer.in_flight_count() > 0 && start.elapsed() < Duration::from_millis(20) {
             std::thread::sleep(Duration::from_micros(50));
         }
-        self.call(|| producer.commit_transaction(TIMEOUT))?;
+        self.call(&writer, 3, |producer| producer.commit_transaction(TIMEOUT))?;
         self.suspects.clear();
         self.writer = Some(writer);
         Ok(())
@@ -160,16 +192,16 @@ impl Transactor {
             match code {
                 Code::MessageSizeTooLarge | Code::MessageBatchTooLarge if wave.len() > 1 => {
                     self.singly.insert(output.topic.clone(), Instant::now());
-                    return Err(Error::Unavailable(refused().to_string()).into());
+                    return Err(Failure::Narrowed(Error::Unavailable(refused().to_string())));
                 }
                 Code::MessageSizeTooLarge | Code::MessageBatchTooLarge => {
-                    return Err(Failure::Refused(output.topic.clone(), output.size(), refused()));
+                    return Err(Failure::refused(&output.topic, output.size(), refused()));
                 }
                 Code::InvalidRecord
                 | Code::InvalidMessage
                 | Code::InvalidTimestamp
                 | Code::PolicyViolation => {
-                    return Err(Failure::Refused(output.topic.clone(), 0, refused()));
+                    return Err(Failure::refused(&output.topic, 0, refused()));
                 }
                 _ => {}
             }
@@ -182,7 +214,7 @@ impl Transactor {
             self.suspects = wave.iter().map(|output| output.topic.clone()).collect();
             if self.suspects.len() == 1 {
                 let topic = &wave[0].topic;
-                return Err(blame(topic, Error::Denied(format!("topic {topic}"))));
+                return Err(Failure::refused(topic, 0, Error::Denied(format!("topic {topic}"))));
             }
         }
         // A topic that has gone missing is blamed when the next writer looks it up.
@@ -191,13 +223,18 @@ impl Transactor {
         Err(Error::Unavailable(format!("a record was not delivered: {why}")).into())
     }
 
-    /// Repeats a call a few times if Kafka allows that.
-    fn call(&self, call: impl Fn() -> KafkaResult<()>) -> Result<(), Error> {
-        let mut result = call();
-        for _ in 0..2 {
+    /// Tries a call again if Kafka allows that.
+    fn call(
+        &self,
+        writer: &Writer,
+        tries: usize,
+        call: impl Fn(&Client) -> KafkaResult<()> + Clone + Send + 'static,
+    ) -> Result<(), Error> {
+        let mut result = watched(writer, call.clone());
+        for _ in 1..tries {
             if matches!(&result, Err(KafkaError::Transaction(error)) if error.is_retriable()) {
                 self.stop.check()?;
-                result = call();
+                result = watched(writer, call.clone());
             }
         }
         result.map_err(|error| match Error::kafka(&error, &self.subject) {
@@ -212,11 +249,21 @@ impl Transactor {
     }
 }
 
-fn blame(topic: &Topic, error: Error) -> Failure {
-    match error {
-        Error::MissingTopic(_) | Error::Denied(_) => Failure::Refused(topic.clone(), 0, error),
-        other => Failure::Other(other),
-    }
+/// After a broker's crash, librdkafka can block in a transactional call for ever, whatever its
+/// timeout. Such a call is left behind on its thread, and the next writer fences it.
+fn watched(
+    writer: &Writer,
+    call: impl FnOnce(&Client) -> KafkaResult<()> + Send + 'static,
+) -> KafkaResult<()> {
+    let (producer, (sender, answer)) = (writer.producer.shared(), mpsc::channel());
+    let _ = worker::spawn(move || {
+        let result = call(&producer);
+        drop(producer);
+        let _ = sender.send(result);
+    });
+    answer
+        .recv_timeout(TIMEOUT + Duration::from_secs(1))
+        .unwrap_or(Err(KafkaError::Global(Code::OperationTimedOut)))
 }
 
 /// Records for a deleted topic would be retried until they time out, and hold up everyone.
