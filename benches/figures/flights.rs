@@ -108,6 +108,8 @@ pub(crate) fn p_tokens(site: &Site, policies: impl Iterator<Item = String>) -> S
         [MasterKey::from_bytes(&std::fs::read(key).unwrap()).unwrap()],
     )
     .unwrap();
+    // Its own subscriber would count against the limit.
+    owner.revoke(&"a".parse().unwrap()).unwrap();
     policies.enumerate().fold("--token".into(), |flag, (at, policy)| {
         let name = format!("s{at}").parse().unwrap();
         owner.grant(&name, &policy, Reach::Onwards).unwrap();

@@ -31,7 +31,7 @@ impl KeyId {
     }
 
     /// Whether it names a key of this stream, of any generation.
-    pub fn is_of(&self, stream: &StreamId) -> bool {
+    pub(crate) fn is_of(&self, stream: &StreamId) -> bool {
         self.0[..8] == stream.digest()
     }
 

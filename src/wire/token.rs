@@ -271,6 +271,7 @@ token_file! {
 impl PToken {
     /// For each key with cover, a digest of the condition's tags. A record that was forwarded under
     /// another digest may have been cover, even if it matches this token.
+    #[doc(hidden)]
     pub fn cover_conditions(&self) -> impl Iterator<Item = (KeyId, u64)> {
         self.0.sections.iter().filter(|filter| filter.has_cover).map(|filter| {
             let mut tags = Writer::default();

@@ -79,6 +79,16 @@ pub(crate) fn spawn(work: impl FnOnce() + Send + 'static) -> Result<(), Error> {
     thread.map(drop).map_err(|error| Error::io("starting a thread", error))
 }
 
+/// Runs `work` on another thread, and leaves it behind if it has not ended by the deadline.
+pub(crate) fn within<T: Send + 'static>(
+    deadline: Duration,
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Option<T> {
+    let (sender, answer) = mpsc::channel();
+    spawn(move || drop(sender.send(work()))).ok()?;
+    answer.recv_timeout(deadline).ok()
+}
+
 /// A client that is dropped on another thread, which is waited for only so long.
 pub(crate) struct Closing<T: Send + Sync + 'static> {
     client: Arc<T>,
@@ -109,9 +119,8 @@ impl<T: Send + Sync> std::ops::Deref for Closing<T> {
 
 impl<T: Send + Sync> Drop for Closer<T> {
     fn drop(&mut self) {
-        let (client, (sender, closed)) = (self.0.take(), mpsc::channel::<()>());
-        let _ = spawn(move || drop((client, sender)));
-        let _ = closed.recv_timeout(CLOSE_DEADLINE);
+        let client = self.0.take();
+        within(CLOSE_DEADLINE, move || drop(client));
     }
 }
 

@@ -33,6 +33,13 @@ impl Base {
         };
         Self { point: point.affine(), table }
     }
+
+    #[inline(always)]
+    fn entry(&self, digits: &Digits, window: usize) -> G1 {
+        let (limbs, negative) = digits.look_up(window, &self.table.as_chunks().0[window]);
+        let half = |from: usize| blst_fp { l: std::array::from_fn(|i| limbs[from + i]) };
+        G1(blst_p1_affine { x: half(0), y: fp_negate_if(&half(6), negative) })
+    }
 }
 
 fn table_of(mut base: G1Projective) -> Vec<Limbs> {
@@ -66,15 +73,6 @@ pub(super) fn sums(sums: &[Sum<'_, Tuned>]) -> Vec<G1> {
         }
     }
     out
-}
-
-impl Base {
-    #[inline(always)]
-    fn entry(&self, digits: &Digits, window: usize) -> G1 {
-        let (limbs, negative) = digits.look_up(window, &self.table.as_chunks().0[window]);
-        let half = |from: usize| blst_fp { l: std::array::from_fn(|i| limbs[from + i]) };
-        G1(blst_p1_affine { x: half(0), y: fp_negate_if(&half(6), negative) })
-    }
 }
 
 /// Whether the sum's tabled terms are added pairwise. One that stands alone among others is not:

@@ -41,10 +41,10 @@ impl Replay {
             totals.written,
             self.name
         );
-        let (left, name) = (count(totals.rejected, "row"), &self.name);
+        let left = count(totals.rejected, "row");
         ensure!(
             totals.rejected == 0,
-            "left out {left} too large for the topic of {name}; raise its max.message.bytes"
+            "left out {left} past --max-record-bytes or the topic's max.message.bytes"
         );
         Ok(())
     }

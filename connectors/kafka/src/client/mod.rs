@@ -1,5 +1,6 @@
 //! Thin layers over rdkafka's clients. Everything here blocks.
 
+mod backlog;
 mod config;
 mod events;
 mod record;

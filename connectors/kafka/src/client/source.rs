@@ -1,17 +1,17 @@
-//! A member of a consumer group, and the records that it has taken but not yet finished.
+//! A member of a consumer group.
 
-use std::collections::{BTreeSet, VecDeque};
 use std::time::{Duration, Instant};
 
 use rdkafka::consumer::{BaseConsumer, CommitMode, Consumer, ConsumerGroupMetadata};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
 use rdkafka::{ClientConfig, Offset, TopicPartitionList};
 
-use super::{Cluster, Events, Extent, Input, Offsets, PATIENCE};
+use super::backlog::Backlog;
+use super::{Cluster, Events, Input, Offsets, PATIENCE};
+use crate::Error;
 use crate::metrics::Meter;
 use crate::names::Topic;
 use crate::worker::{self, Closing, Nag, Stop};
-use crate::{Error, Position};
 
 const PENDING_BYTES: usize = 8 << 20;
 
@@ -22,23 +22,12 @@ pub(crate) struct Source {
     subject: String,
     instance: Option<String>,
     meter: Meter,
-    /// Counts rebalances. Each discards what is pending, since its next owner reads it again.
+    /// Counts rebalances.
     pub(crate) epoch: u64,
     owned: Option<Vec<i32>>,
-    pending: VecDeque<Input>,
-    pending_bytes: usize,
-    /// For each partition, the offset after the last that was taken, and the first not finished.
-    taken: Offsets,
-    finished: Offsets,
+    pub(crate) backlog: Backlog,
     paused: Option<TopicPartitionList>,
-    end: Option<End>,
     nag: Nag,
-}
-
-/// Where to stop, and which of the owned partitions have been read that far.
-struct End {
-    extent: Extent,
-    reached: BTreeSet<i32>,
 }
 
 impl Source {
@@ -61,25 +50,21 @@ impl Source {
             extent
                 .iter()
                 .try_for_each(|it| super::settle(&consumer, &topic, it, stop).map(drop))?;
-            Ok(extent.map(|extent| End { extent, reached: BTreeSet::new() }))
+            Ok(extent)
         })?;
         let subject = format!("topic {topic} or group {group}");
         consumer.subscribe(&[&topic]).map_err(|error| Error::kafka(&error, &subject))?;
         Ok(Self {
             consumer,
             config,
+            backlog: Backlog::new(topic.clone(), end),
             topic,
             subject,
             instance,
             meter,
             epoch: 0,
             owned: None,
-            pending: VecDeque::new(),
-            pending_bytes: 0,
-            taken: Offsets::new(),
-            finished: Offsets::new(),
             paused: None,
-            end,
             nag: Nag::default(),
         })
     }
@@ -104,14 +89,17 @@ impl Source {
     /// hundreds of them ahead of the rebalance that follows it.
     fn poll_all(&mut self, cluster: &Cluster) -> Result<bool, Error> {
         let consumer = self.consumer.shared();
-        let mut wait = Duration::from_millis(if self.pending.is_empty() { 50 } else { 0 });
+        let mut wait =
+            Duration::from_millis(if self.backlog.pending().is_empty() { 50 } else { 0 });
         loop {
             let polled = consumer.poll(std::mem::take(&mut wait));
             self.follow_events();
             match polled {
-                Some(Ok(message)) => self.take(Input::new(&self.topic, &message)),
+                Some(Ok(message)) => self.backlog.take(Input::new(&self.topic, &message)),
                 Some(Err(KafkaError::PartitionEOF(partition))) => self.take_end_of(partition),
                 Some(Err(KafkaError::MessageConsumptionFatal(code))) => {
+                    // librdkafka gives up the partitions without telling.
+                    self.reassign(None);
                     return self.judge_fatal(code).map(|()| false);
                 }
                 Some(Err(error)) => {
@@ -122,38 +110,17 @@ impl Source {
                 None if std::mem::take(&mut consumer.context().seen().has_logged) => continue,
                 None => return Ok(true),
             }
-            if self.pending_bytes >= PENDING_BYTES {
+            if self.backlog.bytes >= PENDING_BYTES {
                 return Ok(true);
             }
         }
     }
 
-    pub(crate) fn pending(&mut self) -> &[Input] {
-        self.pending.make_contiguous()
-    }
-
-    /// The offsets to commit for the first `count` pending records.
-    pub(crate) fn offsets_after(&self, count: usize) -> Offsets {
-        let positions = self.pending.iter().take(count).map(|input| &input.position);
-        positions.fold(Offsets::new(), |mut offsets, position| {
-            offsets.insert(position.partition, position.offset + 1);
-            offsets
-        })
-    }
-
-    /// Lets go of the pending records below these offsets.
-    pub(crate) fn finish(&mut self, offsets: &Offsets) {
-        let is_left =
-            |it: &Position| offsets.get(&it.partition).is_none_or(|next| it.offset >= *next);
-        self.pending.retain(|input| is_left(&input.position));
-        self.pending_bytes = self.pending.iter().map(Input::weight).sum();
-        self.finished.extend(offsets);
-    }
-
     /// After a transaction whose outcome is unknown, lets go of whatever it did commit.
     pub(crate) fn finish_committed(&mut self) -> Result<(), Error> {
-        let offsets = super::committed(&self.consumer, &self.topic, self.taken.keys().copied())?;
-        self.finish(&offsets);
+        let offsets =
+            super::committed(&self.consumer, &self.topic, self.backlog.taken.keys().copied())?;
+        self.backlog.finish(&offsets);
         Ok(())
     }
 
@@ -171,10 +138,10 @@ impl Source {
 
     /// Whether this member or another has done all that the topic held at the start.
     pub(crate) fn has_ended(&self) -> Result<bool, Error> {
-        let (Some(end), Some(owned)) = (&self.end, &self.owned) else { return Ok(false) };
-        let mut rest = end.extent.clone();
-        rest.retain(|partition, held| !held.is_empty() && !end.reached.contains(partition));
-        if !self.pending.is_empty() || owned.iter().any(|partition| rest.contains_key(partition)) {
+        let (Some(rest), Some(owned)) = (self.backlog.unread(), &self.owned) else {
+            return Ok(false);
+        };
+        if owned.iter().any(|partition| rest.contains_key(partition)) {
             return Ok(false);
         }
         Ok(super::has_passed(
@@ -183,54 +150,21 @@ impl Source {
         ))
     }
 
-    fn take(&mut self, input: Input) {
-        let Position { partition, offset, .. } = input.position;
-        if offset >= self.end_of(partition) {
-            return self.take_gap(partition, offset + 1);
-        }
-        self.finished.entry(partition).or_insert(offset);
-        self.taken.insert(partition, offset + 1);
-        self.pending_bytes += input.weight();
-        self.pending.push_back(input);
-    }
-
     fn take_end_of(&mut self, partition: i32) {
         let positions = self.consumer.position().unwrap_or_default();
         let next = match positions.find_partition(&self.topic, partition).map(|it| it.offset()) {
             Some(Offset::Offset(next)) => next,
             _ => 0,
         };
-        self.take_gap(partition, next);
-    }
-
-    /// Nothing is left below `next`. Committing past markers lets lag reach zero, and lets others
-    /// tell that the group has passed a topic's end.
-    fn take_gap(&mut self, partition: i32, next: i64) {
-        self.end.iter_mut().for_each(|end| _ = end.reached.insert(partition));
-        let (taken, end) = (self.taken.get(&partition).copied(), self.end_of(partition));
-        // With nothing taken below the end, the group may have committed past it already.
-        let is_ahead = taken.map_or((1..=end).contains(&next), |taken| next.min(end) > taken);
-        let next = next.min(end);
-        if is_ahead {
-            self.take(Input::gap(Position {
-                topic: self.topic.clone(),
-                partition,
-                offset: next - 1,
-            }));
-        }
-    }
-
-    fn end_of(&self, partition: i32) -> i64 {
-        let end = |end: &End| end.extent.get(&partition).map_or(0, |held| held.end);
-        self.end.as_ref().map_or(i64::MAX, end)
+        self.backlog.take_gap(partition, next);
     }
 
     /// Each round polls at least once, so a member that makes no progress must pause.
     fn hold_back(&mut self) -> Result<(), Error> {
         let failed = |error: KafkaError| Error::Kafka(error.to_string());
-        if let Some(paused) = self.paused.take_if(|_| self.pending_bytes < PENDING_BYTES) {
+        if let Some(paused) = self.paused.take_if(|_| self.backlog.bytes < PENDING_BYTES) {
             self.consumer.resume(&paused).map_err(failed)?;
-        } else if self.paused.is_none() && self.pending_bytes > 2 * PENDING_BYTES {
+        } else if self.paused.is_none() && self.backlog.bytes > 2 * PENDING_BYTES {
             let owned = self.consumer.assignment().map_err(failed)?;
             self.consumer.pause(self.paused.insert(owned)).map_err(failed)?;
         }
@@ -245,7 +179,8 @@ impl Source {
         rebalance.into_iter().for_each(|owned| self.reassign(owned));
         for (partition, end) in ends {
             if self.owned.iter().flatten().any(|owned| *owned == partition) {
-                let lag = self.finished.get(&partition).map_or(0, |next| (end - next).max(0));
+                let lag =
+                    self.backlog.finished.get(&partition).map_or(0, |next| (end - next).max(0));
                 self.meter.lag(&self.topic, partition, Some(lag));
             }
         }
@@ -254,11 +189,8 @@ impl Source {
     fn reassign(&mut self, owned: Option<Vec<i32>>) {
         self.owned.iter().flatten().for_each(|&it| self.meter.lag(&self.topic, it, None));
         self.meter.ready(owned.is_some());
-        (self.owned, self.epoch, self.pending_bytes) = (owned, self.epoch + 1, 0);
-        self.pending.clear();
-        self.taken.clear();
-        self.finished.clear();
-        self.end.iter_mut().for_each(|end| end.reached.clear());
+        (self.owned, self.epoch) = (owned, self.epoch + 1);
+        self.backlog.clear();
     }
 
     /// A named member whose session timed out can be fenced by its own earlier self. Only without

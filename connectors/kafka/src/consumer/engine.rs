@@ -121,7 +121,7 @@ impl Engine {
         if self.held.is_some() || self.failure.is_some() || out.is_closed() {
             return Ok(());
         }
-        if self.source.pending().is_empty() {
+        if self.source.backlog.pending().is_empty() {
             self.meter.progress();
             if self.source.has_ended()? {
                 out.close_channel();
@@ -129,7 +129,7 @@ impl Engine {
             return Ok(());
         }
         let (start, epoch) = (Instant::now(), self.source.epoch);
-        let pending = self.source.pending();
+        let pending = self.source.backlog.pending();
         let rows = self.opening.open(pending)?;
         if rows.is_empty() {
             return self.stop.sleep(100);
@@ -139,7 +139,8 @@ impl Engine {
         self.meter.batch(totals.read, totals.written, start.elapsed());
         self.totals += totals;
         let records: VecDeque<_> = pending.iter().map(|it| it.position.clone()).zip(rows).collect();
-        self.source.finish(&self.source.offsets_after(records.len()));
+        let offsets = self.source.backlog.offsets_after(records.len());
+        self.source.backlog.finish(&offsets);
         self.held = Some(Opened { epoch, records });
         Ok(())
     }

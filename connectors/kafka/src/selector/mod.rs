@@ -90,6 +90,7 @@ struct Tally {
 impl Selecting {
     fn follow(&mut self, cluster: &Cluster) -> Result<(), Error> {
         if self.judge.refresh(cluster)? {
+            self.quarantine.keep_only(&self.judge.topics);
             self.subscribers.iter().for_each(|name| self.meter.topic_up(name, None));
             self.subscribers =
                 self.judge.tokens().iter().map(|it| it.subscriber().clone()).collect();

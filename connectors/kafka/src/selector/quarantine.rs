@@ -54,6 +54,11 @@ impl Quarantine {
         self.0.get(topic).is_some_and(|case| case.is_due) && self.0.remove(topic).is_some()
     }
 
+    /// Forgets the topics of subscribers that are gone.
+    pub(super) fn keep_only(&mut self, topics: &[Topic]) {
+        self.0.retain(|topic, _| topics.contains(topic));
+    }
+
     pub(super) fn holds(&self, topic: &Topic) -> bool {
         self.0.contains_key(topic)
     }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Instant;
 
-use blindsieve::{PublicKey, StreamId, SubscriberName, Suggestion};
+use blindsieve::{PublicKey, RecordError, StreamId, SubscriberName, Suggestion};
 use rdkafka::consumer::BaseConsumer;
 
 use super::judge::Judge;
@@ -22,8 +22,8 @@ const PENDING_BYTES: usize = 4 << 20;
 ///
 /// It first waits until the selectors have passed the stream's present end, so one must be
 /// running or be up to date. If it fails or `shutdown` stops it, run it again: it leaves no gap
-/// and no duplicate. Rows too large for the subscriber's topic count as
-/// [`rejected`](Totals::rejected).
+/// and no duplicate. Only with cover, a row that came under another condition may come again.
+/// Records too large for the budget or for that topic count as [`rejected`](Totals::rejected).
 pub async fn replay(
     subscriber: &SubscriberName,
     key: &PublicKey,
@@ -141,7 +141,7 @@ impl Replay<'_> {
         let (sealed, target) = (names.sealed(), names.to(&self.name));
         // An earlier replay is fenced before the topic is read, so what it holds is final.
         self.transactor.start()?;
-        self.totals.rejected = 0;
+        self.totals = Totals { written: self.totals.written, ..Totals::default() };
         let scanner = Scanner::new(cluster, names, self.stop)?;
         while left.values().any(|range| !range.is_empty()) {
             let mut window = Window::cut_from(&mut left);
@@ -210,7 +210,10 @@ impl Replay<'_> {
             let offered = &pending[..pending.len().min(self.transactor.batch_limit())];
             while let Some(inputs) = pace.next(offered, batch.taken, batch.bytes) {
                 for (input, verdict) in inputs.iter().zip(self.judge.verdicts(inputs)) {
-                    // The selectors have noted the records that cannot be tested.
+                    // The selectors have noted the records that cannot be tested, but they may
+                    // have a higher limit on size.
+                    self.totals.rejected +=
+                        u64::from(matches!(verdict, Err(RecordError::TooLarge(..))));
                     match verdict
                         .unwrap_or_default()
                         .first()

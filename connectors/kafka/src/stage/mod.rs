@@ -141,7 +141,7 @@ impl<S: Stage> Runner<S> {
             self.source.finish_committed()?;
             self.is_in_doubt = false;
         }
-        let is_idle = self.source.pending().is_empty();
+        let is_idle = self.source.backlog.pending().is_empty();
         let start = Instant::now();
         if !is_idle || self.last_refresh.elapsed() > IDLE_CHECK {
             self.stage.refresh(&self.cluster)?;
@@ -153,7 +153,7 @@ impl<S: Stage> Runner<S> {
         if is_idle {
             return self.source.has_ended();
         }
-        let pending = self.source.pending();
+        let pending = self.source.backlog.pending();
         let batch =
             self.stage.work(&pending[..pending.len().min(self.transactor.batch_limit())])?;
         match batch.taken {
@@ -164,7 +164,7 @@ impl<S: Stage> Runner<S> {
     }
 
     fn commit(&mut self, batch: &Batch, start: Instant) -> Result<(), Error> {
-        let offsets = self.source.offsets_after(batch.taken);
+        let offsets = self.source.backlog.offsets_after(batch.taken);
         let consumed =
             (client::offset_list(&self.source.topic, &offsets)?, self.source.membership()?);
         if let Err(failure) = self.transactor.commit(&batch.outputs, Some(consumed.into())) {
@@ -177,8 +177,9 @@ impl<S: Stage> Runner<S> {
             };
         }
         let mut totals = self.stage.committed();
-        totals.read = count_records(&self.source.pending()[..batch.taken], &self.meter);
-        self.source.finish(&offsets);
+        totals.read = count_records(&self.source.backlog.pending()[..batch.taken], &self.meter);
+        self.source.backlog.finish(&offsets);
+        self.transactor.forget_old_limits();
         self.meter.transactions(1, 0);
         self.meter.batch(totals.read, totals.written, start.elapsed());
         self.totals += totals;

@@ -1,7 +1,7 @@
 //! Writing a batch and its offsets in one transaction, and finding out who is to blame if not.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::{Arc, mpsc};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use rdkafka::consumer::ConsumerGroupMetadata;
@@ -103,6 +103,11 @@ impl Transactor {
         if self.singly.is_empty() { usize::MAX } else { 64 }
     }
 
+    /// Lets topics whose size limit may have been raised by now get batches again.
+    pub(crate) fn forget_old_limits(&mut self) {
+        self.singly.retain(|_, since| since.elapsed() < SINGLY_FOR);
+    }
+
     /// Finds the topics that are missing, without harm to the next transaction.
     fn check_topics(&mut self, outputs: &[Output]) -> Result<(), Failure> {
         let writer = self.writer.as_mut().ok_or(Error::Stopped)?;
@@ -156,7 +161,6 @@ impl Transactor {
 
     /// Each wave is delivered before the next is sent. Usually there is one.
     fn waves<'a>(&mut self, outputs: &'a [Output]) -> Vec<Vec<&'a Output>> {
-        self.singly.retain(|_, since| since.elapsed() < SINGLY_FOR);
         let wave_of: BTreeMap<_, _> = self.suspects.iter().zip((1..=WAVES).cycle()).collect();
         let mut waves = vec![Vec::new(); 1 + WAVES];
         for output in outputs {
@@ -255,15 +259,9 @@ fn watched(
     writer: &Writer,
     call: impl FnOnce(&Client) -> KafkaResult<()> + Send + 'static,
 ) -> KafkaResult<()> {
-    let (producer, (sender, answer)) = (writer.producer.shared(), mpsc::channel());
-    let _ = worker::spawn(move || {
-        let result = call(&producer);
-        drop(producer);
-        let _ = sender.send(result);
-    });
-    answer
-        .recv_timeout(TIMEOUT + Duration::from_secs(1))
-        .unwrap_or(Err(KafkaError::Global(Code::OperationTimedOut)))
+    let producer = writer.producer.shared();
+    let answer = worker::within(TIMEOUT + Duration::from_secs(1), move || call(&producer));
+    answer.unwrap_or(Err(KafkaError::Global(Code::OperationTimedOut)))
 }
 
 /// Records for a deleted topic would be retried until they time out, and hold up everyone.
