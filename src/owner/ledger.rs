@@ -92,6 +92,11 @@ impl Ledger {
         self.subscribers.iter()
     }
 
+    /// The names of those whose grant is in force.
+    pub fn live_subscribers(&self) -> impl Iterator<Item = &SubscriberName> {
+        self.subscribers().filter(|(_, it)| it.live().is_some()).map(|(name, _)| name)
+    }
+
     /// What one subscriber was granted.
     pub fn subscription(&self, name: &SubscriberName) -> Option<&Subscription> {
         self.subscribers.get(name)

@@ -103,8 +103,7 @@ impl Owner {
     ) -> Result<&Grant, OwnerError> {
         let schema = self.public_key().schema();
         let columns = Policy::new(policy, schema)?.columns;
-        let others =
-            self.ledger.subscribers().filter(|(it, has)| *it != name && has.live().is_some());
+        let others = self.ledger.live_subscribers().filter(|it| *it != name);
         if others.count() >= SUBSCRIBERS {
             return Err(OwnerError::TooManySubscribers);
         }

@@ -118,7 +118,7 @@ impl Job {
                     (Err(why), Some(rejects)) => {
                         rejects.keep(raw.source(), why).context("--skip-bad")?
                     }
-                    (fitted, _) => rows.push(fitted?.0),
+                    (fitted, _) => rows.push(fitted?),
                 }
                 Ok(())
             });

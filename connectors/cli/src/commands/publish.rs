@@ -35,8 +35,7 @@ impl Publish {
         folder.save_ledger()?;
 
         let key = folder.owner.public_key();
-        let live =
-            folder.owner.ledger().subscribers().filter(|(_, it)| it.live().is_some()).count();
+        let live = folder.owner.ledger().live_subscribers().count();
         let state =
             format!("generation {} and {}", key.id().generation(), count(live, "live grant"));
         match published.entries {

@@ -25,8 +25,7 @@ impl Rotate {
         let current = || Ok(folder.owner.public_key().schema().clone());
         let schema = self.schema.as_deref().map_or_else(current, files::read_schema)?;
         folder.owner.rotate(schema.clone())?;
-        let live = folder.owner.ledger().subscribers().filter(|(_, it)| it.live().is_some());
-        let live: Vec<_> = live.map(|(name, _)| name.clone()).collect();
+        let live: Vec<_> = folder.owner.ledger().live_subscribers().cloned().collect();
         folder.save(&live)?;
 
         let (generation, root) =

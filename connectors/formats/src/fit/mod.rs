@@ -53,11 +53,10 @@ impl Fitter {
     }
 
     /// Like [`fit`](Self::fit), and also refuses a row that would seal to more than `limit` bytes.
-    /// It returns the sealed size too.
-    pub fn fit_within(&mut self, raw: &RawRow, limit: usize) -> Result<(Row, usize), ReadError> {
+    pub fn fit_within(&mut self, raw: &RawRow, limit: usize) -> Result<Row, ReadError> {
         let row = self.fit(raw)?;
         let size = self.schema.sealed_size(&row, limit).map_err(Problem::Row);
-        Ok((row, size.map_err(|problem| ReadError::from(problem).on(raw.line))?))
+        size.map(|_| row).map_err(|problem| ReadError::from(problem).on(raw.line))
     }
 
     pub(crate) fn placement(&mut self, header: &Arc<Header>) -> Result<Placement, ReadError> {

@@ -66,7 +66,7 @@ impl Cluster {
         let mut wait = Duration::from_millis(500);
         while cluster.probe.fetch_metadata(Some(any_topic), wait).is_err() {
             stop.check()?;
-            cluster.drain_events();
+            drain_events(&cluster.probe);
             let trouble = cluster.probe.context().seen().trouble.clone();
             match trouble.unwrap_or((Code::OperationTimedOut, "no answer".into())) {
                 (Code::Authentication | Code::SSL, why) => return Err(Error::Authentication(why)),
@@ -80,7 +80,7 @@ impl Cluster {
     }
 
     pub(crate) fn partitions(&self, topic: &str) -> Result<i32, Error> {
-        self.drain_events();
+        drain_events(&self.probe);
         partitions(self.probe.client(), topic)
     }
 
@@ -92,14 +92,15 @@ impl Cluster {
 
     /// What the topic holds now, open transactions included.
     pub(crate) fn extent(&self, topic: &str, partitions: i32) -> Result<Extent, Error> {
-        self.drain_events();
+        drain_events(&self.probe);
         extent(self.probe.client(), topic, partitions)
     }
+}
 
-    fn drain_events(&self) {
-        // A log event also ends a poll, so an empty queue does not show.
-        (0..16).for_each(|_| drop(self.probe.poll(Duration::ZERO)));
-    }
+/// Serves the events of a client that is not otherwise polled, so that they do not pile up.
+fn drain_events(client: &BaseConsumer<Events>) {
+    // A log event also ends a poll, so an empty queue does not show.
+    (0..16).for_each(|_| drop(client.poll(Duration::ZERO)));
 }
 
 pub(crate) fn partitions(client: &Client<Events>, topic: &str) -> Result<i32, Error> {

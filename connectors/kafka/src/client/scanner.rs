@@ -78,6 +78,6 @@ impl Scanner {
 
     /// Serves librdkafka's events, which would otherwise pile up between scans.
     pub(crate) fn rest(&self) {
-        (0..16).for_each(|_| drop(self.consumer.poll(Duration::ZERO)));
+        super::drain_events(&self.consumer);
     }
 }

@@ -77,8 +77,7 @@ impl Engine {
     pub(super) fn run(mut self, mut out: Out, commits: &Receiver<Commit>) -> Totals {
         let mut nag = Nag::default();
         while self.stop.check().is_ok() {
-            let is_busy = self.held.is_none() && self.failure.is_none() && !out.is_closed();
-            let wait = Duration::from_millis(if is_busy { 0 } else { 5 });
+            let wait = Duration::from_millis(if self.may_open_more(&out) { 0 } else { 5 });
             self.commit = self.commit.take().or_else(|| commits.recv_timeout(wait).ok());
             self.serve_commit(&mut nag);
             // The stream must not seem to have come to its end.
@@ -90,6 +89,10 @@ impl Engine {
             self.hand_over(&mut out);
         }
         self.totals
+    }
+
+    fn may_open_more(&self, out: &Out) -> bool {
+        self.held.is_none() && self.failure.is_none() && !out.is_closed()
     }
 
     fn hand_over(&mut self, out: &mut Out) {
@@ -118,7 +121,7 @@ impl Engine {
     fn round(&mut self, out: &mut Out) -> Result<(), Error> {
         self.source.fill(&self.cluster)?;
         self.opening.reload()?;
-        if self.held.is_some() || self.failure.is_some() || out.is_closed() {
+        if !self.may_open_more(out) {
             return Ok(());
         }
         if self.source.backlog.pending().is_empty() {

@@ -104,11 +104,9 @@ fn run(publication: &Publication, options: &Options, stop: &Stop) -> Result<Publ
     transactor.start()?;
     let present = read_present(&cluster, &publication.ledger, &names, stop)?;
 
-    let live = publication.ledger.subscribers().filter(|(_, it)| it.live().is_some());
-    let data: Vec<_> = [names.sealed(), names.dead()]
-        .into_iter()
-        .chain(live.map(|(it, _)| names.to(it)))
-        .collect();
+    let live = publication.ledger.live_subscribers();
+    let data: Vec<_> =
+        [names.sealed(), names.dead()].into_iter().chain(live.map(|name| names.to(name))).collect();
     let existing = || cluster.partitions(&names.sealed()).ok();
     let partitions =
         options.partitions.map(i32::from).or_else(existing).unwrap_or(DEFAULT_PARTITIONS);

@@ -98,7 +98,7 @@ impl Sealing {
     }
 
     pub(super) fn fit(&mut self, raw: &RawRow) -> Result<Row, ReadError> {
-        self.current.fitter.fit_within(raw, self.options.budget.record_bytes).map(|(row, _)| row)
+        self.current.fitter.fit_within(raw, self.options.budget.record_bytes)
     }
 
     pub(super) fn seal(&mut self, rows: &[Row]) -> Result<Vec<Output>, Error> {
