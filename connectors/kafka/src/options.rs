@@ -4,7 +4,7 @@ use blindsieve::{Budget, Reuse};
 use blindsieve_formats::ReadOptions;
 use rdkafka::ClientConfig;
 
-use crate::Metrics;
+use crate::metrics::Metrics;
 
 /// How a role runs. A [`ClientConfig`] converts into the defaults, and a role ignores the fields
 /// that are not about it.

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use futures::channel::oneshot;
 use futures::future::{self, Either};
 
-use crate::Error;
+use crate::error::Error;
 
 /// How long a role may take to finish its batch once it is told to stop.
 const STOP_DEADLINE: Duration = Duration::from_secs(8);

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::{Extent, Input, Offsets};
-use crate::Position;
+use crate::error::Position;
 use crate::names::Topic;
 
 pub(crate) struct Backlog {

@@ -3,7 +3,7 @@
 use rdkafka::ClientConfig;
 use rdkafka::config::RDKafkaLogLevel;
 
-use crate::Error;
+use crate::error::Error;
 
 /// Room in a Kafka record for its headers and framing.
 pub(crate) const RECORD_OVERHEAD: usize = 48 << 10;

@@ -24,7 +24,7 @@ pub(crate) use scanner::Scanner;
 pub(crate) use source::Source;
 pub(crate) use writer::{Fate, Writer};
 
-use crate::Error;
+use crate::error::Error;
 use crate::worker::{Nag, Stop};
 
 /// For any one request.

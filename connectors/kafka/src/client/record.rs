@@ -7,7 +7,7 @@ use blindsieve::GrantId;
 use rdkafka::Message;
 use rdkafka::message::{BorrowedHeaders, BorrowedMessage, Headers};
 
-use crate::Position;
+use crate::error::Position;
 use crate::names::{self, Topic};
 
 pub(crate) struct Input {

@@ -8,7 +8,7 @@ use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
 use rdkafka::message::BorrowedMessage;
 
 use super::{Cluster, Events, Extent, Input, TIMEOUT, create, offset_list, settle};
-use crate::Error;
+use crate::error::Error;
 use crate::names::{Names, Topic};
 use crate::worker::{Closing, Stop};
 

@@ -8,7 +8,7 @@ use rdkafka::{ClientConfig, Offset, TopicPartitionList};
 
 use super::backlog::Backlog;
 use super::{Cluster, Events, Input, Offsets, PATIENCE};
-use crate::Error;
+use crate::error::Error;
 use crate::metrics::Meter;
 use crate::names::Topic;
 use crate::worker::{self, Closing, Nag, Stop};

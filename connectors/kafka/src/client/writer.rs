@@ -10,7 +10,7 @@ use rdkafka::message::{Header, OwnedHeaders};
 use rdkafka::producer::{BaseRecord, Producer, ThreadedProducer};
 
 use super::{Events, Output};
-use crate::Error;
+use crate::error::Error;
 use crate::names::Topic;
 use crate::worker::Closing;
 

@@ -3,11 +3,12 @@ use blindsieve_formats::to_json;
 use super::TokenSource;
 use super::opening::Opening;
 use crate::client::{Cluster, Input, Output, PATIENCE};
+use crate::error::Error;
 use crate::metrics::{Meter, Role};
 use crate::names::{Names, Topic};
-use crate::stage::{self, Batch, Runner, Stage};
+use crate::options::Options;
+use crate::stage::{self, Batch, Runner, Stage, Totals};
 use crate::worker::{self, Worker};
-use crate::{Error, Options, Totals};
 
 /// Writes a subscriber's rows to a topic as JSON objects, exactly once, until `shutdown` resolves.
 ///

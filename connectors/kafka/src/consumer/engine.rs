@@ -11,10 +11,12 @@ use futures::channel::{mpsc, oneshot};
 use super::TokenSource;
 use super::opening::Opening;
 use crate::client::{Cluster, Offsets, Source};
+use crate::error::{Error, Position};
 use crate::metrics::{Meter, Role};
 use crate::names::Names;
+use crate::options::Options;
+use crate::stage::{self, Totals};
 use crate::worker::{Nag, Stop};
-use crate::{Error, Options, Position, Totals, stage};
 
 /// Each record's position and row. One with no row only moves the offsets on.
 pub(super) struct Opened {

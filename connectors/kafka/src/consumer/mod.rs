@@ -19,8 +19,10 @@ use serde::de::DeserializeOwned;
 pub use token_source::TokenSource;
 
 use crate::client::Offsets;
+use crate::error::{Error, Position};
+use crate::options::Options;
+use crate::stage::Totals;
 use crate::worker::Worker;
-use crate::{Error, Options, Position, Totals};
 
 /// The granted columns of one matching row.
 #[derive(Clone, Debug)]

@@ -6,10 +6,11 @@ use blindsieve::{Budget, Forwarded, MToken, Opened, Opener, RecordError, Row};
 
 use super::TokenSource;
 use crate::client::Input;
+use crate::error::Error;
 use crate::metrics::Meter;
-use crate::stage::Pace;
+use crate::options::Options;
+use crate::stage::{Pace, Totals};
 use crate::worker::Nag;
-use crate::{Error, Options, Totals};
 
 const RELOAD_EVERY: Duration = Duration::from_millis(500);
 

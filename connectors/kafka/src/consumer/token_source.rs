@@ -4,7 +4,7 @@ use std::{fmt, fs, io};
 use blindsieve::MToken;
 use zeroize::Zeroizing;
 
-use crate::Error;
+use crate::error::Error;
 
 /// A consumer's M-token, and where newer ones come from. An [`MToken`] converts into a fixed one.
 pub struct TokenSource {

@@ -9,8 +9,8 @@ use blindsieve::StreamId;
 pub use publish::{Publication, Published, publish};
 pub(crate) use state::State;
 
-use crate::Error;
 use crate::client::{Cluster, Extent, Scanner};
+use crate::error::Error;
 use crate::metrics::Meter;
 use crate::names::{Names, Topic};
 use crate::worker::Stop;

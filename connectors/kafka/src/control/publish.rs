@@ -11,10 +11,11 @@ use rdkafka::error::RDKafkaErrorCode as Code;
 
 use super::state::{Ignored, State};
 use crate::client::{self, Cluster, Events, Output, PATIENCE, RECORD_OVERHEAD, Scanner};
+use crate::error::Error;
 use crate::names::{Names, Topic};
+use crate::options::Options;
 use crate::stage::Transactor;
 use crate::worker::{self, Stop, Worker};
-use crate::{Error, Options};
 
 /// Room for the largest public keys, and for P-tokens over many generations.
 const ENTRY_BYTES: usize = 32 << 20;

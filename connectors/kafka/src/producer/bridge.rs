@@ -3,11 +3,12 @@ use blindsieve_formats::RawRow;
 
 use super::sealing::Sealing;
 use crate::client::{Cluster, Input, Output};
+use crate::error::{Error, Position};
 use crate::metrics::{Meter, Role};
 use crate::names::{Names, Topic};
-use crate::stage::{self, Batch, Runner, Stage};
+use crate::options::Options;
+use crate::stage::{self, Batch, Runner, Stage, Totals};
 use crate::worker::Worker;
-use crate::{Error, Options, Position, Totals};
 
 const UNFIT: &str = "unfit";
 

@@ -14,11 +14,12 @@ use rdkafka::error::RDKafkaErrorCode as Code;
 
 use super::sealing::Sealing;
 use crate::client::{Cluster, Output, PATIENCE, Writer};
+use crate::error::Error;
 use crate::metrics::{Meter, Role};
 use crate::names::Names;
+use crate::options::Options;
 use crate::stage::Batch;
 use crate::worker::{self, Stop};
-use crate::{Error, Options};
 
 /// How long a producer waits for Kafka to come back, as `message.timeout.ms` does by default.
 const OUTAGE: Duration = Duration::from_secs(300);

@@ -19,7 +19,9 @@ use futures::channel::oneshot;
 use futures::{FutureExt, Sink, future};
 use serde::Serialize;
 
-use crate::{Error, Options, worker};
+use crate::error::Error;
+use crate::options::Options;
+use crate::worker;
 
 /// The sink takes two windows of rows before it waits for the first to be acknowledged.
 const WINDOW_BYTES: usize = 2 << 20;

@@ -8,11 +8,12 @@ use sha2::{Digest, Sha256};
 
 use crate::client::{Cluster, Output, PATIENCE};
 use crate::control::Follower;
+use crate::error::Error;
 use crate::metrics::Meter;
 use crate::names::{Names, Topic};
+use crate::options::Options;
 use crate::stage::Pace;
 use crate::worker::{self, Stop};
-use crate::{Error, Options};
 
 pub(super) struct Sealing {
     keys: Follower,

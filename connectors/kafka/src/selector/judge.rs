@@ -6,11 +6,12 @@ use blindsieve::{KeyId, Match, PToken, Record, RecordError, Selector, StreamId, 
 
 use crate::client::{Cluster, Input, Output};
 use crate::control::Follower;
+use crate::error::Error;
 use crate::metrics::Meter;
 use crate::names::{self, Names, Topic};
+use crate::options::Options;
 use crate::stage::Pace;
 use crate::worker::Stop;
-use crate::{Error, Options};
 
 pub(super) struct Judge {
     pub(super) control: Follower,

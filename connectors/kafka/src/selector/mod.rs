@@ -12,11 +12,12 @@ use quarantine::Quarantine;
 pub use replay::replay;
 
 use crate::client::{Cluster, Input, Output, PATIENCE};
+use crate::error::Error;
 use crate::metrics::{Meter, Role};
 use crate::names::{self, Names, Topic};
-use crate::stage::{Batch, Refusal, Runner, Stage};
+use crate::options::Options;
+use crate::stage::{Batch, Refusal, Runner, Stage, Totals};
 use crate::worker::{self, Nag, Stop, Worker};
-use crate::{Error, Options, Totals};
 
 const UNDELIVERABLE: &str = "undeliverable";
 const REASONS: [&str; 7] = [

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
-use crate::Error;
+use crate::error::Error;
 use crate::names::Topic;
 
 /// A failed retry costs everyone a transaction, so they grow rarer.

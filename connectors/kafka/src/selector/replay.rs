@@ -8,11 +8,12 @@ use rdkafka::consumer::BaseConsumer;
 
 use super::judge::Judge;
 use crate::client::{self, Cluster, Events, Extent, Input, Output, PATIENCE, Scanner, TIMEOUT};
+use crate::error::{Error, Position};
 use crate::metrics::{Meter, Role};
 use crate::names::Names;
-use crate::stage::{Batch, Failure, Transactor};
+use crate::options::Options;
+use crate::stage::{Batch, Failure, Totals, Transactor};
 use crate::worker::{self, Closing, Nag, Stop, Worker};
-use crate::{Error, Options, Position, Totals};
 
 /// Source offsets looked at in one pass over the subscriber's topic, at a bit of memory each.
 const WINDOW_OFFSETS: i64 = 1 << 28;

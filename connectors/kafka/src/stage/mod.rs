@@ -10,10 +10,11 @@ pub(crate) use pace::Pace;
 pub(crate) use transactor::{Failure, Refusal, Transactor};
 
 use crate::client::{self, Body, Cluster, Input, Output, Source};
+use crate::error::Error;
 use crate::metrics::Meter;
 use crate::names::Topic;
+use crate::options::Options;
 use crate::worker::{Nag, Stop};
-use crate::{Error, Options};
 
 const IDLE_CHECK: Duration = Duration::from_secs(1);
 /// After failing for this long, the trouble may lie in the state of our own client.

@@ -9,8 +9,8 @@ use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode as Code};
 use rdkafka::producer::{Producer, ThreadedProducer};
 use rdkafka::{ClientConfig, TopicPartitionList};
 
-use crate::Error;
 use crate::client::{self, Events, Fate, Output, TIMEOUT, Writer};
+use crate::error::Error;
 use crate::names::Topic;
 use crate::worker::{self, Stop};
 
