@@ -1,11 +1,17 @@
 //! Applying tokens to records: what selectors and subscribers have in common.
 
+use std::cmp::Reverse;
+use std::collections::hash_map::{Entry, HashMap};
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
+use rayon::prelude::*;
+
 use crate::aoe::token::Token;
-use crate::curve::tuned::{Check, G1, Gt};
-use crate::curve::{Arithmetic, Tuned};
+use crate::curve::Tuned;
+use crate::curve::backend::Backend;
+use crate::curve::lines::Lines;
+use crate::curve::tuned::{self, Check, G1, G1_BYTES, Gt, Product};
 use crate::wire::codec::require;
 use crate::{FormatError, GrantId, KeyId, Record, StreamId};
 
@@ -47,77 +53,121 @@ pub(crate) fn unknown(key: KeyId, stream: &StreamId) -> RecordError {
 
 /// A record's points, each decoded when a token first uses it.
 pub(crate) struct Points<'a> {
-    record: &'a Record<'a>,
-    check: Check,
-    decoded: Vec<Option<G1>>,
+    encoded: &'a [[u8; G1_BYTES]],
+    /// By position, with `None` for one that is not valid.
+    decoded: HashMap<usize, Option<G1>>,
 }
 
 impl<'a> Points<'a> {
-    pub(crate) fn new(
-        record: &'a Record<'a>,
-        expected: usize,
-        check: Check,
-    ) -> Result<Self, FormatError> {
+    pub(crate) fn new(record: &Record<'a>, expected: usize) -> Result<Self, FormatError> {
         require(record.points.len() == expected, "its header does not fit its key")?;
-        Ok(Self { record, check, decoded: Vec::new() })
-    }
-
-    fn get(&mut self, at: usize) -> Result<G1, FormatError> {
-        let invalid = FormatError::Damaged("a point of its header is not valid");
-        let bytes = self.record.points.get(at).ok_or(invalid)?;
-        if self.decoded.len() <= at {
-            self.decoded.resize(at + 1, None);
-        }
-        let point =
-            self.decoded[at].or_else(|| G1::from_bytes(bytes, self.check)).ok_or(invalid)?;
-        Ok(*self.decoded[at].insert(point))
+        Ok(Self { encoded: record.points, decoded: HashMap::new() })
     }
 }
 
 /// A checked token. Its lines are prepared on first use, if the budget allows.
 pub(crate) struct Loaded {
     pub(crate) token: Arc<Token<Tuned>>,
-    prepared: OnceLock<Option<<Tuned as Arithmetic>::Prepared>>,
+    lines: OnceLock<Option<Lines>>,
 }
 
 impl Loaded {
     pub(crate) fn new(token: impl Into<Arc<Token<Tuned>>>) -> Self {
-        Self { token: token.into(), prepared: OnceLock::new() }
+        Self { token: token.into(), lines: OnceLock::new() }
     }
 }
 
+/// A token, and the index of the record's points to apply it to.
+pub(crate) type Test<'a> = (&'a Loaded, usize);
+
 /// Applies tokens, and counts the tests and the memory that prepared tokens take.
 pub(crate) struct Tester {
+    backend: Backend,
+    check: Check,
     bytes_left: AtomicUsize,
     tests: AtomicU64,
 }
 
 impl Tester {
-    pub(crate) fn new(token_bytes: usize) -> Self {
-        Self { bytes_left: token_bytes.into(), tests: 0.into() }
+    pub(crate) fn new(backend: Backend, check: Check, token_bytes: usize) -> Self {
+        Self { backend, check, bytes_left: token_bytes.into(), tests: 0.into() }
     }
 
-    pub(crate) fn apply(
+    /// Starts the budget afresh, once the tokens that spent it are gone.
+    pub(crate) fn reset(&mut self, token_bytes: usize) {
+        self.bytes_left = token_bytes.into();
+    }
+
+    /// What `keep` makes of each test's result, in order, reached on rayon's current pool.
+    /// A test that needs an invalid point fails, and takes no lane from the others.
+    pub(crate) fn apply<T: Send>(
         &self,
-        loaded: &Loaded,
-        points: &mut Points<'_>,
-    ) -> Result<Gt, FormatError> {
-        let token = &loaded.token;
-        let used: Vec<_> =
-            token.positions.iter().map(|&at| points.get(at)).collect::<Result<_, _>>()?;
-        let prepared = loaded.prepared.get_or_init(|| {
-            let spend = |left: usize| left.checked_sub(used.len() * Tuned::PREPARED_POINT_BYTES);
-            self.bytes_left.fetch_update(Ordering::Relaxed, Ordering::Relaxed, spend).ok()?;
-            Some(Tuned::prepare(&token.points))
+        tests: &[Test<'_>],
+        records: &mut [Points<'_>],
+        keep: impl Fn(&Gt) -> T + Sync,
+    ) -> Vec<Result<T, FormatError>> {
+        self.decode(tests, records);
+        let records = &*records;
+        let used = |&(loaded, record): &Test<'_>| -> Option<Vec<G1>> {
+            loaded.token.positions.iter().map(|at| *records[record].decoded.get(at)?).collect()
+        };
+        let mut order: Vec<_> = (0..tests.len()).filter(|&at| used(&tests[at]).is_some()).collect();
+        // A pass takes as long as its longest token, and is fastest with one token in all lanes.
+        order.sort_by_key(|&at| {
+            let loaded = tests[at].0;
+            (Reverse(loaded.token.positions.len()), std::ptr::from_ref(loaded))
         });
-        self.tests.fetch_add(1, Ordering::Relaxed);
-        Ok(match prepared {
-            Some(prepared) => Tuned::pair_prepared(&used, prepared),
-            None => Tuned::pair(&used, &token.points),
-        })
+        self.tests.fetch_add(order.len() as u64, Ordering::Relaxed);
+
+        let product = |&at: &usize| Product {
+            left: used(&tests[at]).unwrap_or_default(),
+            right: &tests[at].0.token.points,
+            lines: self.lines(tests[at].0),
+        };
+        let kept: Vec<Vec<T>> = (order.par_chunks(self.backend.share_of(order.len())))
+            .with_max_len(1)
+            .map(|share| {
+                let products: Vec<_> = share.iter().map(product).collect();
+                self.backend.pair(&products).iter().map(&keep).collect()
+            })
+            .collect();
+        let invalid = FormatError::Damaged("a point of its header is not valid");
+        let mut results: Vec<_> = tests.iter().map(|_| Err(invalid)).collect();
+        order.iter().zip(kept.into_iter().flatten()).for_each(|(&at, it)| results[at] = Ok(it));
+        results
     }
 
     pub(crate) fn take_tests(&mut self) -> u64 {
         std::mem::take(self.tests.get_mut())
+    }
+
+    fn decode(&self, tests: &[Test<'_>], records: &mut [Points<'_>]) {
+        let (mut places, mut encoded) = (Vec::new(), Vec::new());
+        for &(loaded, record) in tests {
+            let points = &mut records[record];
+            for &at in &loaded.token.positions {
+                if let (Entry::Vacant(new), Some(bytes)) =
+                    (points.decoded.entry(at), points.encoded.get(at))
+                {
+                    new.insert(None);
+                    places.push((record, at));
+                    encoded.push(bytes);
+                }
+            }
+        }
+        let decoded = self.backend.decode(&encoded, self.check);
+        for ((record, at), point) in places.into_iter().zip(decoded) {
+            records[record].decoded.insert(at, point);
+        }
+    }
+
+    fn lines<'a>(&self, loaded: &'a Loaded) -> Option<&'a Lines> {
+        let points = &loaded.token.points;
+        let lines = loaded.lines.get_or_init(|| {
+            let spend = |left: usize| left.checked_sub(points.len() * Lines::POINT_BYTES);
+            self.bytes_left.fetch_update(Ordering::Relaxed, Ordering::Relaxed, spend).ok()?;
+            Some(tuned::prepare(points))
+        });
+        lines.as_ref()
     }
 }

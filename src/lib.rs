@@ -66,6 +66,9 @@ mod wire;
 pub use aoe::shape::Layout;
 pub use apply::RecordError;
 pub use cache::Counts;
+pub use curve::backend::Backend;
+#[doc(hidden)]
+pub use curve::probes::table_look_ups;
 pub use limits::Budget;
 pub use name::{NameError, StreamName, SubscriberName, Suggestion};
 pub use owner::{Grant, Ledger, Owner, OwnerError, Reach, Subscription};

@@ -14,6 +14,7 @@ use sha2::{Digest, Sha256};
 use crate::aoe::header::Encryptor;
 use crate::cache::HeaderCache;
 use crate::curve::Tuned;
+use crate::curve::backend::Backend;
 use crate::curve::tuned::GT_BYTES;
 use crate::scheme::cell::{self, CellSecret};
 use crate::wire::record::{self, SealingHeader};
@@ -86,9 +87,18 @@ impl Schema {
 }
 
 impl Sealer {
-    /// Checks the key's points and builds its tables, on rayon's current pool.
+    /// Checks the key's points, on rayon's current pool. Tables are built once rows repay them.
     pub fn new(key: PublicKey, budget: Budget, reuse: Option<Reuse>) -> Result<Self, FormatError> {
-        let encryptor = Encryptor::new(&key.bases()?, budget.table_bytes);
+        Self::on(Backend::current(), key, budget, reuse)
+    }
+
+    pub(crate) fn on(
+        backend: Backend,
+        key: PublicKey,
+        budget: Budget,
+        reuse: Option<Reuse>,
+    ) -> Result<Self, FormatError> {
+        let encryptor = Encryptor::new(key.bases(backend)?, budget.table_bytes, backend);
         let header_bytes =
             key.schema().smallest_sealed_size() + key.schema().cells().len() * GT_BYTES;
         let reuse = reuse.map(|reuse| (reuse, HeaderCache::new(budget.cache_bytes, header_bytes)));
@@ -121,6 +131,7 @@ impl Sealer {
 
         let mut rng = random::generator()?;
         let shares: Vec<_> = values.iter().map(|values| self.share(values, now)).collect();
+        self.encryptor.expect(shares.iter().filter(|(_, is_first)| *is_first).count());
         self.make_headers(&shares, &values, &mut rng);
         let nonces: Vec<_> = rows.iter().map(|_| random::bytes(&mut rng)).collect();
         let seal = |(at, (shared, _)): (usize, &(Arc<Shared>, bool))| {

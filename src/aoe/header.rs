@@ -6,6 +6,7 @@ use zeroize::Zeroizing;
 
 use super::keys::Bases;
 use super::shape::{ALPHA, BETA, Block, GENERATOR, Layout, OMEGA, Shape};
+use crate::curve::backend::Backend;
 use crate::curve::{Arithmetic, Scalar, Sum};
 use crate::random::{Secret, Secrets, fresh, fresh_non_zero};
 
@@ -21,11 +22,19 @@ pub(crate) struct Header<E: Arithmetic> {
     pub(crate) secrets: Zeroizing<Vec<E::Gt>>,
 }
 
-/// A public key with its fixed-base tables.
+/// A table costs about as much to build as this many uses of it save.
+const USES_THAT_REPAY: usize = 12;
+
+/// A public key with the fixed-base tables that its use has earned.
 pub(crate) struct Encryptor<E: Arithmetic> {
     pub(super) shape: Shape,
+    key: Bases<E>,
+    backend: Backend,
     bases: Vec<E::G1Base>,
     masks: Vec<E::GtBase>,
+    /// How many of the bases, and of the masks, the budget has room for.
+    room: [usize; 2],
+    expected_headers: usize,
 }
 
 /// One header's attributes and the randomness common to its blocks.
@@ -36,17 +45,38 @@ struct Draft<'a> {
 }
 
 impl<E: Arithmetic> Encryptor<E> {
-    /// Bases past `budget` bytes of tables go without. G1 comes first, since a byte of table
-    /// saves as much there and the earliest bases are in every point.
-    pub(crate) fn new(key: &Bases<E>, budget: usize) -> Self {
-        let g1_tables = (budget / E::G1_TABLE_BYTES.max(1)).min(key.points.len());
-        let gt_tables = (budget - g1_tables * E::G1_TABLE_BYTES) / E::GT_TABLE_BYTES.max(1);
-        let (points, masks) = (key.points.par_iter().enumerate(), key.masks.par_iter().enumerate());
+    /// It has no tables yet. Bases past `budget` bytes of them never will: G1 comes first, since a
+    /// byte of table saves as much there and the earliest bases are in every point.
+    pub(crate) fn new(key: Bases<E>, budget: usize, backend: Backend) -> Self {
+        let [g1_bytes, gt_bytes] = E::table_bytes(backend);
+        let g1_room = (budget / g1_bytes).min(key.points.len());
         Self {
             shape: key.shape,
-            bases: points.map(|(at, point)| E::g1_base(point, at < g1_tables)).collect(),
-            masks: masks.map(|(at, mask)| E::gt_base(mask, at < gt_tables)).collect(),
+            bases: key.points.iter().map(|point| E::g1_base(point, false, backend)).collect(),
+            masks: key.masks.par_iter().map(|mask| E::gt_base(mask, false, backend)).collect(),
+            room: [g1_room, (budget - g1_room * g1_bytes) / gt_bytes],
+            expected_headers: 0,
+            key,
+            backend,
         }
+    }
+
+    /// Builds the tables that will have repaid themselves once `headers` more are made.
+    pub(crate) fn expect(&mut self, headers: usize) {
+        let before = self.expected_headers;
+        let after = before.saturating_add(headers).min(USES_THAT_REPAY);
+        if std::mem::replace(&mut self.expected_headers, after) == after {
+            return;
+        }
+        let is_due =
+            |uses: usize| before * uses < USES_THAT_REPAY && after * uses >= USES_THAT_REPAY;
+        let (shape, backend) = (self.shape, self.backend);
+        (self.bases.par_iter_mut().zip(&self.key.points).enumerate().take(self.room[0]))
+            .filter(|(at, _)| is_due(shape.uses_of_base(*at)))
+            .for_each(|(_, (base, point))| *base = E::g1_base(point, true, backend));
+        (self.masks.par_iter_mut().zip(&self.key.masks).take(self.room[1]))
+            .filter(|_| is_due(shape.cells / shape.masks()))
+            .for_each(|(base, mask)| *base = E::gt_base(mask, true, backend));
     }
 
     /// An independent header for each row. They are made together so that a table, once in the
@@ -80,11 +110,13 @@ impl<E: Arithmetic> Encryptor<E> {
             }
             q_of_block.push(q);
         }
-        for cell in 0..self.shape.cells {
-            let (mask, block) = self.shape.secret_of(cell);
-            for (header, q) in headers.iter_mut().zip(&q_of_block[block]) {
-                header.secrets.push(E::gt_pow(&self.masks[mask], q));
-            }
+        let powers: Vec<_> = (0..self.shape.cells)
+            .map(|cell| self.shape.secret_of(cell))
+            .flat_map(|(mask, block)| q_of_block[block].iter().map(move |q| (mask, &**q)))
+            .map(|(mask, q)| (&self.masks[mask], q))
+            .collect();
+        for (at, secret) in E::gt_powers(&powers).iter().enumerate() {
+            headers[at % rows.len()].secrets.push(*secret);
         }
         headers
     }
@@ -128,4 +160,24 @@ impl<E: Arithmetic> Encryptor<E> {
             }
         }
     }
+}
+
+#[cfg(test)]
+#[test]
+fn a_table_is_built_once_its_uses_repay_it_and_never_past_the_budget() {
+    use rand::SeedableRng;
+
+    use crate::curve::Tuned;
+
+    let shape = Shape { layout: Layout::Compact, cells: 3, shared: 4, own: 0 };
+    let key = super::keys::Exponents::generate(shape, &mut rand::rngs::StdRng::seed_from_u64(1));
+    let [g1_bytes, gt_bytes] = Tuned::table_bytes(Backend::SCALAR);
+    let budget = shape.bases() * g1_bytes + 2 * gt_bytes;
+    let mut encryptor = Encryptor::<Tuned>::new(key.public(), budget, Backend::SCALAR);
+    let tables = [1, 2, 8, 1, 100].map(|headers| {
+        encryptor.expect(headers);
+        let in_g1 = encryptor.bases.iter().filter(|base| base.has_table()).count();
+        (in_g1, encryptor.masks.iter().filter(|base| base.has_table()).count())
+    });
+    assert_eq!(tables, [(0, 0), (4, 0), (4, 0), (shape.bases(), 2), (shape.bases(), 2)]);
 }

@@ -41,6 +41,7 @@ use token::Token;
 pub use values::{Attribute, Message};
 use zeroize::Zeroizing;
 
+use crate::curve::backend::Backend;
 use crate::curve::tuned::{G1_BYTES, GT_BYTES};
 pub use crate::curve::{Engine, Plain, Tuned};
 use crate::limits::DEFAULT_TABLE_BYTES;
@@ -111,7 +112,8 @@ pub fn par_gen<E: Engine>(
     }
     let shape = Shape { layout: Layout::Paper, cells: n, shared: u, own: v };
     let exponents = Exponents::generate(shape, rng);
-    let encryptor = Encryptor::new(&exponents.public(), DEFAULT_TABLE_BYTES);
+    let mut encryptor = Encryptor::new(exponents.public(), DEFAULT_TABLE_BYTES, Backend::current());
+    encryptor.expect(usize::MAX);
     Ok((PublicKey(encryptor), MasterKey(exponents, PhantomData)))
 }
 

@@ -76,6 +76,15 @@ impl Shape {
         COMMON_BASES + 8 * self.block(self.blocks()).first_slot
     }
 
+    /// How often one header multiplies this base.
+    pub(super) fn uses_of_base(&self, base: usize) -> usize {
+        match base {
+            GENERATOR | OMEGA => self.blocks(),
+            ALPHA..COMMON_BASES => self.block(self.blocks()).first_slot,
+            _ => 1,
+        }
+    }
+
     pub(crate) fn masks(&self) -> usize {
         match self.layout {
             Layout::Compact => self.cells,

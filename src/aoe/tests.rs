@@ -69,13 +69,15 @@ fn wrong_dimensions_are_errors() {
 #[test]
 fn both_engines_make_the_same_headers_tokens_and_verdicts() {
     type Run<E> = (header::Header<E>, Vec<Token<E>>, Vec<bool>);
-    fn run<E: Engine>(layout: Layout, budget: usize) -> Run<E> {
+    fn run<E: Engine>(layout: Layout, budget: usize, backend: Backend) -> Run<E> {
         let rng = &mut StdRng::seed_from_u64(4);
         let key = Exponents::generate(Shape { layout, cells: 2, shared: 3, own: 1 }, rng);
         let scalars =
             |numbers: &[u64]| Zeroizing::new(numbers.iter().map(|n| (*n).into()).collect());
         let row = Attributes { shared: scalars(&[0, 5, 1]), own: scalars(&[0, 1]) };
-        let header = Encryptor::<E>::new(&key.public(), budget).headers(&[row], rng).remove(0);
+        let mut encryptor = Encryptor::<E>::new(key.public(), budget, backend);
+        encryptor.expect(usize::MAX);
+        let header = encryptor.headers(&[row], rng).remove(0);
         let tokens: Vec<Token<E>> = [5, 6]
             .map(|wanted| key.p_token(&[Scalar::zero(), -Scalar::one(), wanted.into()], rng))
             .into();
@@ -84,10 +86,12 @@ fn both_engines_make_the_same_headers_tokens_and_verdicts() {
     }
 
     for layout in [Layout::Compact, Layout::Paper] {
-        let plain = run::<Plain>(layout, 0);
+        let plain = run::<Plain>(layout, 0, Backend::SCALAR);
         assert_eq!(plain.2, [true, false]);
-        for budget in [0, 1 << 20, usize::MAX] {
-            let tuned = run::<Tuned>(layout, budget);
+        let budgets = [0, 1 << 20, usize::MAX];
+        for (backend, budget) in Backend::all().into_iter().flat_map(|it| budgets.map(|b| (it, b)))
+        {
+            let tuned = run::<Tuned>(layout, budget, backend);
             let points = tuned.0.points.iter().map(|point| point.to_bytes());
             assert!(points.eq(plain.0.points.iter().map(|point| point.to_compressed())));
             for (tuned, plain) in tuned.1.iter().zip(&plain.1) {

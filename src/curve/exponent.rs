@@ -1,5 +1,8 @@
 //! A test engine whose group elements are their exponents, for generic-group arguments.
 
+use zeroize::Zeroizing;
+
+use super::backend::Backend;
 use super::{Arithmetic, Scalar, Sum};
 
 pub(crate) struct Exponent;
@@ -10,7 +13,6 @@ impl Arithmetic for Exponent {
     type Gt = Scalar;
     type G1Base = Scalar;
     type GtBase = Scalar;
-    type Prepared = Vec<Scalar>;
 
     fn g1(exponent: &Scalar) -> Scalar {
         *exponent
@@ -24,7 +26,7 @@ impl Arithmetic for Exponent {
         *exponent
     }
 
-    fn g1_base(point: &Scalar, _with_table: bool) -> Scalar {
+    fn g1_base(point: &Scalar, _with_table: bool, _: Backend) -> Scalar {
         *point
     }
 
@@ -33,12 +35,12 @@ impl Arithmetic for Exponent {
         sums.iter().map(add_up).collect()
     }
 
-    fn gt_base(element: &Scalar, _with_table: bool) -> Scalar {
+    fn gt_base(element: &Scalar, _with_table: bool, _: Backend) -> Scalar {
         *element
     }
 
-    fn gt_pow(base: &Scalar, exponent: &Scalar) -> Scalar {
-        base * exponent
+    fn gt_powers(powers: &[(&Scalar, &Scalar)]) -> Zeroizing<Box<[Scalar]>> {
+        Zeroizing::new(powers.iter().map(|&(base, exponent)| base * exponent).collect())
     }
 
     fn gt_mul(left: &Scalar, right: &Scalar) -> Scalar {
@@ -55,13 +57,5 @@ impl Arithmetic for Exponent {
 
     fn pair(left: &[Scalar], right: &[Scalar]) -> Scalar {
         left.iter().zip(right).map(|(a, b)| a * b).sum()
-    }
-
-    fn prepare(right: &[Scalar]) -> Vec<Scalar> {
-        right.to_vec()
-    }
-
-    fn pair_prepared(left: &[Scalar], right: &Vec<Scalar>) -> Scalar {
-        Self::pair(left, right)
     }
 }

@@ -1,12 +1,21 @@
 //! BLS12-381 behind one small trait, so that the scheme is written once.
 
+pub(crate) mod backend;
 #[cfg(test)]
 pub(crate) mod exponent;
+#[expect(unsafe_code, reason = "the only calls into blst")]
+mod ffi;
+mod inverse;
+pub(crate) mod lanes;
+pub(crate) mod lines;
 mod plain;
+pub(crate) mod probes;
 #[cfg(test)]
 pub(crate) mod tests;
 pub(crate) mod tuned;
+mod window;
 
+use backend::Backend;
 pub(crate) use bls12_381::Scalar;
 pub use plain::Plain;
 pub use tuned::Tuned;
@@ -28,28 +37,25 @@ pub trait Arithmetic: Sized + Send + Sync + 'static {
     type G1Base: Send + Sync;
     /// A public GT element, ready to be raised many times.
     type GtBase: Send + Sync;
-    /// G2 points, ready to be paired many times.
-    type Prepared: Send + Sync;
 
-    const G1_TABLE_BYTES: usize = 0;
-    const GT_TABLE_BYTES: usize = 0;
-    const PREPARED_POINT_BYTES: usize = 0;
+    /// The size of a table in G1, and of one in GT.
+    fn table_bytes(_: Backend) -> [usize; 2] {
+        [1; 2]
+    }
 
     fn g1(exponent: &Scalar) -> Self::G1;
     fn g2(exponent: &Scalar) -> Self::G2;
     fn gt(exponent: &Scalar) -> Self::Gt;
 
-    fn g1_base(point: &Self::G1, with_table: bool) -> Self::G1Base;
+    fn g1_base(point: &Self::G1, with_table: bool, backend: Backend) -> Self::G1Base;
     fn g1_sums(sums: &[Sum<'_, Self>]) -> Vec<Self::G1>;
 
-    fn gt_base(element: &Self::Gt, with_table: bool) -> Self::GtBase;
-    fn gt_pow(base: &Self::GtBase, exponent: &Scalar) -> Self::Gt;
+    fn gt_base(element: &Self::Gt, with_table: bool, backend: Backend) -> Self::GtBase;
+    fn gt_powers(powers: &[(&Self::GtBase, &Scalar)]) -> Zeroizing<Box<[Self::Gt]>>;
     fn gt_mul(left: &Self::Gt, right: &Self::Gt) -> Self::Gt;
     fn gt_div(left: &Self::Gt, right: &Self::Gt) -> Self::Gt;
     fn gt_is_one(element: &Self::Gt) -> bool;
 
     /// The product of the pairings of `left[i]` with `right[i]`.
     fn pair(left: &[Self::G1], right: &[Self::G2]) -> Self::Gt;
-    fn prepare(right: &[Self::G2]) -> Self::Prepared;
-    fn pair_prepared(left: &[Self::G1], right: &Self::Prepared) -> Self::Gt;
 }

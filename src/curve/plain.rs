@@ -3,6 +3,7 @@ use group::Group;
 use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
+use super::backend::Backend;
 use super::{Arithmetic, Engine, Scalar, Sum};
 
 /// The `bls12_381` crate as it comes: pure Rust and no tables. It cross-checks [`Tuned`].
@@ -20,7 +21,6 @@ impl Arithmetic for Plain {
     type Gt = Gt;
     type G1Base = G1Affine;
     type GtBase = Gt;
-    type Prepared = Zeroizing<Vec<G2Affine>>;
 
     fn g1(exponent: &Scalar) -> G1Affine {
         (G1Affine::generator() * exponent).into()
@@ -34,7 +34,7 @@ impl Arithmetic for Plain {
         Gt::generator() * exponent
     }
 
-    fn g1_base(point: &G1Affine, _with_table: bool) -> G1Affine {
+    fn g1_base(point: &G1Affine, _with_table: bool, _: Backend) -> G1Affine {
         *point
     }
 
@@ -45,12 +45,12 @@ impl Arithmetic for Plain {
         sums.iter().map(|sum| add_up(sum).into()).collect()
     }
 
-    fn gt_base(element: &Gt, _with_table: bool) -> Gt {
+    fn gt_base(element: &Gt, _with_table: bool, _: Backend) -> Gt {
         *element
     }
 
-    fn gt_pow(base: &Gt, exponent: &Scalar) -> Gt {
-        base * exponent
+    fn gt_powers(powers: &[(&Gt, &Scalar)]) -> Zeroizing<Box<[Gt]>> {
+        Zeroizing::new(powers.iter().map(|&(base, exponent)| base * exponent).collect())
     }
 
     fn gt_mul(left: &Gt, right: &Gt) -> Gt {
@@ -69,13 +69,5 @@ impl Arithmetic for Plain {
         let lines: Vec<_> = right.iter().copied().map(G2Prepared::from).collect();
         let terms: Vec<_> = left.iter().zip(&lines).collect();
         multi_miller_loop(&terms).final_exponentiation()
-    }
-
-    fn prepare(right: &[G2Affine]) -> Self::Prepared {
-        Zeroizing::new(right.to_vec())
-    }
-
-    fn pair_prepared(left: &[G1Affine], right: &Self::Prepared) -> Gt {
-        Self::pair(left, right)
     }
 }

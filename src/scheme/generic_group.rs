@@ -15,6 +15,7 @@ use rand::{Rng, SeedableRng, TryCryptoRng, TryRng};
 
 use super::*;
 use crate::aoe::header::Encryptor;
+use crate::curve::backend::Backend;
 use crate::curve::exponent::Exponent;
 
 #[derive(Clone, Copy)]
@@ -77,8 +78,9 @@ impl Instance {
     /// The header's points, the masks, the generator, and last the two cells' secrets.
     fn header(&self, key: &MasterSecret, rng: &mut Draws) -> Vec<Scalar> {
         let public = key.exponents.public::<Exponent>();
-        let header =
-            Encryptor::new(&public, 0).headers(std::slice::from_ref(&self.row), rng).remove(0);
+        let header = Encryptor::new(key.exponents.public::<Exponent>(), 0, Backend::SCALAR)
+            .headers(std::slice::from_ref(&self.row), rng)
+            .remove(0);
         [&header.points[..], &public.masks, &[Scalar::ONE], &header.secrets].concat()
     }
 

@@ -2,21 +2,25 @@
 
 mod plan;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
-use plan::Plan;
+use plan::{Plan, Walk};
 use rayon::prelude::*;
 
 use crate::aoe::token::Token;
 use crate::apply::{self, Loaded, Points, Tester};
 use crate::cache::HeaderCache;
+use crate::curve::backend::Backend;
 use crate::curve::tuned::Check;
 use crate::curve::{Arithmetic, Tuned};
 use crate::scheme::Equality;
 use crate::wire::token::{Filter, Terms};
 use crate::{Budget, Counts, FormatError, GrantId, KeyId, PToken, Record, RecordError, StreamId};
+
+/// Enough to keep the lanes full while a few rows take many more tests than the rest.
+const ROWS_PER_THREAD: usize = 256;
 
 /// A subscriber that a record is to be forwarded to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -86,12 +90,16 @@ struct Generation {
 impl Selector {
     /// A selector with no subscribers yet.
     pub fn new(stream: StreamId, budget: Budget) -> Self {
+        Self::on(Backend::current(), stream, budget)
+    }
+
+    pub(crate) fn on(backend: Backend, stream: StreamId, budget: Budget) -> Self {
         Self {
             stream,
             budget,
             tokens: Vec::new(),
             generations: HashMap::new(),
-            tester: Tester::new(budget.token_bytes),
+            tester: Tester::new(backend, Check::OnCurve, budget.token_bytes),
             cache: HeaderCache::new(0, 0),
             counts: Counts::default(),
         }
@@ -116,7 +124,7 @@ impl Selector {
         };
         self.generations =
             filters.into_iter().map(generation).collect::<Result<_, FormatError>>()?;
-        self.tester = Tester::new(self.budget.token_bytes);
+        self.tester.reset(self.budget.token_bytes);
         let verdict_bytes = size_of::<Verdict>() + tokens.len() * size_of::<Match>();
         self.cache = HeaderCache::new(self.budget.cache_bytes, verdict_bytes);
         self.tokens = tokens;
@@ -139,27 +147,8 @@ impl Selector {
         &mut self,
         records: &[impl AsRef<[u8]> + Sync],
     ) -> Vec<Result<Selection, RecordError>> {
-        let parsed = |bytes| apply::parse(bytes, self.budget.record_bytes);
-        let parsed: Vec<_> = records.iter().map(|bytes| parsed(bytes.as_ref())).collect();
-        let shared: Vec<_> = (parsed.iter())
-            .map(|record| {
-                let hash = record.as_ref().ok().filter(|record| record.is_reusable)?.header_hash();
-                Some(self.cache.share(hash, &mut self.counts, |_| true, OnceLock::new))
-            })
-            .collect();
-        let verdict =
-            |(record, shared): (Result<Record<'_>, _>, Option<Arc<OnceLock<Verdict>>>)| {
-                let record = record?;
-                match shared {
-                    Some(shared) => shared.get_or_init(|| self.test(&record)).clone(),
-                    None => self.test(&record),
-                }
-            };
-        // Rows differ widely in cost, so threads take them a few at a time.
-        let verdicts = parsed.into_par_iter().zip(shared).with_max_len(4).map(verdict).collect();
-        self.generations.values_mut().for_each(|generation| generation.plan.adapt());
-        self.counts.token_tests += self.tester.take_tests();
-        verdicts
+        let batches = records.chunks(ROWS_PER_THREAD * rayon::current_num_threads());
+        batches.flat_map(|batch| self.select_batch(batch)).collect()
     }
 
     /// Takes the counts of tests and of header reuse.
@@ -167,17 +156,82 @@ impl Selector {
         std::mem::take(&mut self.counts)
     }
 
-    fn test(&self, record: &Record<'_>) -> Verdict {
-        let key = record.key();
-        let generation =
-            self.generations.get(&key).ok_or_else(|| apply::unknown(key, &self.stream))?;
-        let mut points = Points::new(record, generation.header_points, Check::OnCurve)?;
-        let matched = generation.plan.run(|at| {
-            self.tester.apply(&generation.tests[at], &mut points).map(|it| Tuned::gt_is_one(&it))
-        })?;
-        let matches = generation.subscribers.iter().zip(matched).filter(|(_, matched)| *matched);
-        Ok(Selection { key, matches: matches.map(|(subscriber, _)| *subscriber).collect() })
+    fn select_batch(&mut self, records: &[impl AsRef<[u8]> + Sync]) -> Vec<Verdict> {
+        // Of the rows that share a header, only the first is tested.
+        let (mut untested, mut pending) = (Vec::new(), HashSet::new());
+        let mut share = |bytes| {
+            let record = apply::parse(bytes, self.budget.record_bytes)?;
+            let shared = match record.is_reusable {
+                true => self.cache.share(
+                    record.header_hash(),
+                    &mut self.counts,
+                    |_| true,
+                    OnceLock::new,
+                ),
+                false => Arc::default(),
+            };
+            if shared.get().is_none() && pending.insert(Arc::as_ptr(&shared)) {
+                untested.push((record, shared.clone()));
+            }
+            Ok(shared)
+        };
+        let shares: Vec<Result<_, RecordError>> =
+            records.iter().map(|bytes| share(bytes.as_ref())).collect();
+        let (records, cells): (Vec<_>, Vec<_>) = untested.into_iter().unzip();
+        for (cell, verdict) in cells.iter().zip(self.test(&records)) {
+            cell.get_or_init(|| verdict);
+        }
+        self.generations.values_mut().for_each(|generation| generation.plan.adapt());
+        self.counts.token_tests += self.tester.take_tests();
+        shares.into_iter().map(|shared| shared?.wait().clone()).collect()
     }
+
+    /// Walks the plan in rounds. In each, every row that is not finished takes one test.
+    fn test<'r>(&self, records: &[Record<'r>]) -> Vec<Verdict> {
+        let mut points = Vec::with_capacity(records.len());
+        let mut start = |record: &Record<'r>| {
+            let key = record.key();
+            let generation =
+                self.generations.get(&key).ok_or_else(|| apply::unknown(key, &self.stream))?;
+            points.push(Points::new(record, generation.header_points)?);
+            Ok(Row { generation, walk: generation.plan.walk(), points: points.len() - 1 })
+        };
+        let mut rows: Vec<Result<_, RecordError>> = records.iter().map(&mut start).collect();
+        loop {
+            let (due, tests): (Vec<_>, Vec<_>) = (rows.par_iter_mut().enumerate())
+                .filter_map(|(at, row)| {
+                    let row = row.as_mut().ok()?;
+                    let conjunction = row.walk.next_test()?;
+                    Some(((at, conjunction), (&row.generation.tests[conjunction], row.points)))
+                })
+                .unzip();
+            if tests.is_empty() {
+                break;
+            }
+            let results = self.tester.apply(&tests, &mut points, Tuned::gt_is_one);
+            for ((at, conjunction), result) in due.into_iter().zip(results) {
+                match (&mut rows[at], result) {
+                    (Ok(row), Ok(holds)) => row.walk.settle(conjunction, holds),
+                    (row, Err(error)) => *row = Err(error.into()),
+                    (Err(_), _) => {}
+                }
+            }
+        }
+        let verdict = |(row, record): (Result<Row<'_>, _>, &Record<'_>)| {
+            let Row { generation, walk, .. } = row?;
+            let matches = walk.matched().map(|at| generation.subscribers[at]).collect();
+            Ok(Selection { key: record.key(), matches })
+        };
+        rows.into_iter().zip(records).map(verdict).collect()
+    }
+}
+
+/// A row under test.
+struct Row<'a> {
+    generation: &'a Generation,
+    walk: Walk<'a>,
+    /// The index of its points.
+    points: usize,
 }
 
 impl Generation {

@@ -58,43 +58,16 @@ impl Plan {
         plan
     }
 
-    /// Which subscribers match a row, given a way to test one conjunction against it.
-    pub(super) fn run<E>(
-        &self,
-        mut test: impl FnMut(usize) -> Result<bool, E>,
-    ) -> Result<Vec<bool>, E> {
-        let mut matched = vec![false; self.subscribers];
-        let mut failed = vec![false; self.nodes.len()];
-        // The row's values that matches have revealed, by slot.
-        let mut known: Vec<Option<&[u8; 16]>> = Vec::new();
-        for &at in &self.order {
-            let node = &self.nodes[at];
-            let state =
-                |it: &Equality| Some(*known.get(usize::from(it.slot))?.as_ref()? == &it.tag);
-            let holds = if node.equalities.iter().all(|it| state(it) == Some(true)) {
-                true
-            } else if node.equalities.iter().any(|it| state(it) == Some(false))
-                || node.parts.iter().any(|&part| failed[part])
-            {
-                false
-            } else if node.holders.iter().all(|&holder| matched[holder]) {
-                continue;
-            } else {
-                test(at)?
-            };
-            failed[at] = !holds;
-            if holds {
-                node.matches.fetch_add(1, Ordering::Relaxed);
-                node.holders.iter().for_each(|&holder| matched[holder] = true);
-                for equality in node.equalities.iter().filter(|_| self.infers) {
-                    let slot = usize::from(equality.slot);
-                    known.resize(known.len().max(slot + 1), None);
-                    known[slot] = Some(&equality.tag);
-                }
-            }
-        }
+    /// Starts a row.
+    pub(super) fn walk(&self) -> Walk<'_> {
         self.rows.fetch_add(1, Ordering::Relaxed);
-        Ok(matched)
+        Walk {
+            plan: self,
+            ahead: &self.order,
+            matched: vec![false; self.subscribers],
+            failed: vec![false; self.nodes.len()],
+            known: Vec::new(),
+        }
     }
 
     /// Follows the match rates seen since the last call.
@@ -117,6 +90,59 @@ impl Plan {
             let node = &self.nodes[at];
             (std::cmp::Reverse(node.matches.load(Ordering::Relaxed)), node.equalities.len())
         });
+    }
+}
+
+/// One row's way through the plan. It stops at each test, so that many rows can be tested together.
+pub(super) struct Walk<'a> {
+    plan: &'a Plan,
+    ahead: &'a [usize],
+    /// By subscriber.
+    matched: Vec<bool>,
+    /// By conjunction.
+    failed: Vec<bool>,
+    /// The row's values that matches have revealed, by slot.
+    known: Vec<Option<&'a [u8; 16]>>,
+}
+
+impl Walk<'_> {
+    /// The next conjunction that only a test can [settle](Self::settle), if there is one.
+    pub(super) fn next_test(&mut self) -> Option<usize> {
+        while let Some(&at) = self.ahead.split_off_first() {
+            let node = &self.plan.nodes[at];
+            let state =
+                |it: &Equality| Some(*self.known.get(usize::from(it.slot))?.as_ref()? == &it.tag);
+            if node.equalities.iter().all(|it| state(it) == Some(true)) {
+                self.settle(at, true);
+            } else if node.equalities.iter().any(|it| state(it) == Some(false))
+                || node.parts.iter().any(|&part| self.failed[part])
+            {
+                self.settle(at, false);
+            } else if !node.holders.iter().all(|&holder| self.matched[holder]) {
+                return Some(at);
+            }
+        }
+        None
+    }
+
+    pub(super) fn settle(&mut self, conjunction: usize, holds: bool) {
+        self.failed[conjunction] = !holds;
+        if !holds {
+            return;
+        }
+        let node = &self.plan.nodes[conjunction];
+        node.matches.fetch_add(1, Ordering::Relaxed);
+        node.holders.iter().for_each(|&holder| self.matched[holder] = true);
+        for equality in node.equalities.iter().filter(|_| self.plan.infers) {
+            let slot = usize::from(equality.slot);
+            self.known.resize(self.known.len().max(slot + 1), None);
+            self.known[slot] = Some(&equality.tag);
+        }
+    }
+
+    /// The subscribers that have matched, in order.
+    pub(super) fn matched(&self) -> impl Iterator<Item = usize> {
+        (0..self.matched.len()).filter(|&at| self.matched[at])
     }
 }
 

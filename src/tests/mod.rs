@@ -2,6 +2,7 @@
 
 mod access;
 mod damage;
+mod engines;
 mod leakage;
 mod lifecycle;
 mod properties;

@@ -13,7 +13,8 @@ use super::signed::{self, Identity, StreamId};
 use super::{FormatError, Kind};
 use crate::Schema;
 use crate::aoe::keys::{Bases, Exponents};
-use crate::curve::tuned::{Check, G1, G1_BYTES, GT_BYTES, Gt};
+use crate::curve::backend::Backend;
+use crate::curve::tuned::{Check, G1_BYTES, GT_BYTES, Gt};
 use crate::curve::{Scalar, Tuned};
 use crate::random::Secrets;
 use crate::scheme::{MasterSecret, shape_of};
@@ -101,11 +102,11 @@ impl PublicKey {
         &self.schema
     }
 
-    pub(crate) fn bases(&self) -> Parsed<Bases<Tuned>> {
+    pub(crate) fn bases(&self, backend: Backend) -> Parsed<Bases<Tuned>> {
         let shape = shape_of(&self.schema);
         let mut body = Reader(&self.bytes[self.points_at..]);
-        let points = body.arrays(shape.bases())?.par_iter();
-        let points: Option<_> = points.map(|it| G1::from_bytes(it, Check::InSubgroup)).collect();
+        let points: Vec<_> = body.arrays(shape.bases())?.iter().collect();
+        let points: Option<_> = backend.decode(&points, Check::InSubgroup).into_iter().collect();
         let masks: Option<_> = body.arrays(shape.masks())?.par_iter().map(Gt::from_bytes).collect();
         let (points, masks) =
             points.zip(masks).ok_or(FormatError::Damaged("a point is not valid"))?;

@@ -4,7 +4,8 @@ use blst::blst_fp12;
 use blstrs::{G1Affine, G2Affine};
 use group::CurveAffine;
 
-use super::{G1, G2, Gt, ffi};
+use super::{G1, G2, Gt};
+use crate::curve::ffi;
 
 pub(crate) const G1_BYTES: usize = 48;
 pub(crate) const G2_BYTES: usize = 96;

@@ -1,22 +1,29 @@
-//! The engine that streams use: `blst` with fixed-base tables and one shared Miller loop.
+//! The engine that streams use: `blst` with fixed-base tables and one shared Miller loop. It hands
+//! batches to the lane engine where the [`Backend`] has one.
 
+mod adder;
+mod batch;
 mod encoding;
-#[expect(unsafe_code, reason = "the only calls into blst")]
-mod ffi;
 mod g1;
+mod g2;
 mod gt;
 mod miller;
-mod window;
 
+pub(crate) use batch::Product;
 use blst::{blst_fp12, blst_p1_affine, blst_p2_affine};
-use blstrs::{G1Projective, G2Projective};
+use blstrs::{G1Projective, G2Affine};
 pub(crate) use encoding::{Check, G1_BYTES, G2_BYTES, GT_BYTES};
-use group::{Curve, Group};
+use group::{Curve, CurveAffine, Group};
+pub(crate) use miller::prepare;
 use zeroize::{DefaultIsZeroes, Zeroizing};
 
+use super::backend::Backend;
+use super::lanes::{G1Table, GtTable};
+use super::window::TABLE_ENTRIES;
 use super::{Arithmetic, Engine, Scalar, Sum};
 
-/// `blst`, with constant-time fixed-base tables and one Miller loop over all pairs.
+/// `blst`, with constant-time fixed-base tables and one Miller loop over all pairs. It encrypts
+/// on the [`Backend`] that is current when the keys are made.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Tuned;
@@ -43,11 +50,13 @@ impl Arithmetic for Tuned {
     type Gt = Gt;
     type G1Base = g1::Base;
     type GtBase = gt::Base;
-    type Prepared = miller::Prepared;
 
-    const G1_TABLE_BYTES: usize = window::TABLE_ENTRIES * size_of::<G1>();
-    const GT_TABLE_BYTES: usize = window::TABLE_ENTRIES * size_of::<Gt>();
-    const PREPARED_POINT_BYTES: usize = miller::POINT_BYTES;
+    fn table_bytes(backend: Backend) -> [usize; 2] {
+        match backend.0 {
+            Some(_) => [G1Table::BYTES, GtTable::BYTES],
+            None => [size_of::<G1>(), size_of::<Gt>()].map(|entry| TABLE_ENTRIES * entry),
+        }
+    }
 
     fn g1(exponent: &Scalar) -> G1 {
         let point = G1Projective::generator() * *native(exponent);
@@ -55,28 +64,27 @@ impl Arithmetic for Tuned {
     }
 
     fn g2(exponent: &Scalar) -> G2 {
-        let point = G2Projective::generator() * *native(exponent);
-        G2(*point.to_affine().as_ref())
+        g2::multiple(exponent)
     }
 
     fn gt(exponent: &Scalar) -> Gt {
-        miller::pair(&[Self::g1(exponent)], &[Self::g2(&Scalar::one())])
+        miller::pair(&[Self::g1(exponent)], &[G2(*G2Affine::generator().as_ref())])
     }
 
-    fn g1_base(point: &G1, with_table: bool) -> g1::Base {
-        g1::Base::new(point, with_table)
+    fn g1_base(point: &G1, with_table: bool, backend: Backend) -> g1::Base {
+        g1::Base::new(point, with_table, backend)
     }
 
     fn g1_sums(sums: &[Sum<'_, Self>]) -> Vec<G1> {
         g1::sums(sums)
     }
 
-    fn gt_base(element: &Gt, with_table: bool) -> gt::Base {
-        gt::Base::new(element, with_table)
+    fn gt_base(element: &Gt, with_table: bool, backend: Backend) -> gt::Base {
+        gt::Base::new(element, with_table, backend)
     }
 
-    fn gt_pow(base: &gt::Base, exponent: &Scalar) -> Gt {
-        base.pow(exponent)
+    fn gt_powers(powers: &[(&gt::Base, &Scalar)]) -> Zeroizing<Box<[Gt]>> {
+        gt::powers(powers)
     }
 
     fn gt_mul(left: &Gt, right: &Gt) -> Gt {
@@ -93,14 +101,6 @@ impl Arithmetic for Tuned {
 
     fn pair(left: &[G1], right: &[G2]) -> Gt {
         miller::pair(left, right)
-    }
-
-    fn prepare(right: &[G2]) -> miller::Prepared {
-        miller::Prepared::new(right)
-    }
-
-    fn pair_prepared(left: &[G1], right: &miller::Prepared) -> Gt {
-        right.pair(left)
     }
 }
 

@@ -1,5 +1,4 @@
 use std::collections::BTreeMap;
-use std::convert::Infallible;
 
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
@@ -12,6 +11,15 @@ fn equality(slot: usize, value: u8) -> Equality {
 
 fn holds(conjunction: &[Equality], row: &[u8]) -> bool {
     conjunction.iter().all(|it| row[usize::from(it.slot)] == it.tag[0])
+}
+
+/// The subscribers that match a row, given a way to test one conjunction against it.
+fn run(plan: &Plan, mut test: impl FnMut(usize) -> bool) -> Vec<usize> {
+    let mut walk = plan.walk();
+    while let Some(at) = walk.next_test() {
+        walk.settle(at, test(at));
+    }
+    walk.matched().collect()
 }
 
 #[test]
@@ -32,12 +40,14 @@ fn verdicts_equal_those_of_testing_every_token() {
                 .map(|(wanted, _)| holds(wanted, &row) || has_cover && rng.random_bool(0.25))
                 .collect();
             let expected: Vec<_> = (0..subscribers)
-                .map(|who| held.iter().zip(&verdicts).any(|(it, hit)| *hit && it.1.contains(&who)))
+                .filter(|who| {
+                    held.iter().zip(&verdicts).any(|(it, hit)| *hit && it.1.contains(who))
+                })
                 .collect();
             let mut tested = vec![false; held.len()];
-            let Ok(found) = plan.run(|at| {
+            let found = run(&plan, |at| {
                 assert!(!std::mem::replace(&mut tested[at], true), "tested twice");
-                Ok::<_, Infallible>(verdicts[at])
+                verdicts[at]
             });
             assert_eq!(found, expected, "seed {seed}");
             plan.adapt();
@@ -57,9 +67,9 @@ fn tests_for(
     let mut plan = Plan::new(held.clone(), held.len(), has_cover);
     let count = |row: &[u8; 2]| {
         let mut tests = 0;
-        let Ok(_) = plan.run(|at| {
+        run(&plan, |at| {
             tests += 1;
-            Ok::<_, Infallible>(holds(&held[at].0, row))
+            holds(&held[at].0, row)
         });
         plan.adapt();
         tests

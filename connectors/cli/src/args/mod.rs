@@ -10,8 +10,8 @@ use std::time::Duration;
 
 use anyhow::Result;
 use blindsieve::limits::*;
-use blindsieve::{Budget, Kind, PublicKey, Reuse};
-use clap::Args;
+use blindsieve::{Backend, Budget, Kind, PublicKey, Reuse};
+use clap::{Args, ValueEnum};
 pub(crate) use kafka::{KafkaArgs, ServiceArgs};
 pub(crate) use output::OutputArgs;
 pub(crate) use reading::ReadArgs;
@@ -62,6 +62,9 @@ pub(crate) struct WorkArgs {
     /// Threads for the cryptography [default: one for each core]
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroU16>,
+    /// The arithmetic
+    #[arg(long, value_name = "ENGINE", default_value = "auto")]
+    engine: EngineChoice,
     #[command(flatten)]
     limit: RecordLimit,
     /// Memory for a producer's tables; with less it is slower
@@ -75,11 +78,23 @@ pub(crate) struct WorkArgs {
     cache_memory: usize,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum EngineChoice {
+    /// Eight rows at once, if the processor has AVX-512 IFMA
+    Auto,
+    /// One row at a time, on blst alone
+    Scalar,
+}
+
 impl WorkArgs {
     /// Starts the threads.
     pub(crate) fn start(&self) -> Result<Budget> {
         let threads = self.threads.map_or(0, |threads| threads.get().into());
         rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?;
+        if self.engine == EngineChoice::Scalar {
+            Backend::force_scalar();
+        }
+        tracing::debug!("the engine is {}", Backend::current().name());
         let mut budget = Budget::default();
         budget.record_bytes = self.limit.max_record_bytes;
         budget.table_bytes = self.table_memory.saturating_mul(1 << 20);

@@ -5,13 +5,13 @@ use std::mem::MaybeUninit;
 use blst::*;
 
 /// Line functions in one Miller loop.
-pub(super) const LINES: usize = 68;
+pub(crate) const LINES: usize = 68;
 
 /// Wraps functions of the form `f(out, inputs…)`.
 macro_rules! returning {
     ($($name:ident($($arg:ident: $input:ty),*) -> $output:ty = $native:ident;)*) => {$(
         #[inline(always)]
-        pub(super) fn $name($($arg: $input),*) -> $output {
+        pub(crate) fn $name($($arg: $input),*) -> $output {
             let mut out = MaybeUninit::<$output>::uninit();
             // SAFETY: the inputs are live values of the types that blst declares. It writes
             // the whole output, which is plain integers, and keeps no pointer.
@@ -42,8 +42,15 @@ returning! {
     precompute_lines(point: &blst_p2_affine) -> [blst_fp6; LINES] = blst_precompute_lines;
 }
 
+pub(crate) fn fp12_frobenius(a: &blst_fp12) -> blst_fp12 {
+    let mut out = blst_fp12::default();
+    // SAFETY: both are live elements, and blst has constants for the first power.
+    unsafe { blst_fp12_frobenius_map(&mut out, a, 1) };
+    out
+}
+
 /// Reduces its input modulo the field's prime.
-pub(super) fn fp_from_bytes(bytes: &[u8; 48]) -> blst_fp {
+pub(crate) fn fp_from_bytes(bytes: &[u8; 48]) -> blst_fp {
     let mut out = blst_fp::default();
     // SAFETY: blst reads exactly 48 bytes and writes one field element.
     unsafe { blst_fp_from_bendian(&mut out, bytes.as_ptr()) };
@@ -51,7 +58,7 @@ pub(super) fn fp_from_bytes(bytes: &[u8; 48]) -> blst_fp {
 }
 
 /// Converts many points with one inversion. None may be the identity.
-pub(super) fn to_affine(points: &[blst_p1]) -> Vec<blst_p1_affine> {
+pub(crate) fn to_affine(points: &[blst_p1]) -> Vec<blst_p1_affine> {
     let mut out = vec![blst_p1_affine::default(); points.len()];
     if !points.is_empty() {
         let list = [points.as_ptr(), std::ptr::null()];
@@ -63,7 +70,7 @@ pub(super) fn to_affine(points: &[blst_p1]) -> Vec<blst_p1_affine> {
 }
 
 /// One Miller loop over all pairs. No point may be the identity.
-pub(super) fn miller_loop(pairs: &[(&blst_p1_affine, &blst_p2_affine)]) -> blst_fp12 {
+pub(crate) fn miller_loop(pairs: &[(&blst_p1_affine, &blst_p2_affine)]) -> blst_fp12 {
     let mut out = blst_fp12::default();
     let (left, right): (Vec<_>, Vec<_>) =
         pairs.iter().map(|&(p, q)| (std::ptr::from_ref(p), std::ptr::from_ref(q))).unzip();

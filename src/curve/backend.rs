@@ -1,0 +1,48 @@
+//! The choice between the lane engine and the scalar one.
+
+use std::fmt;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::lanes::{self, Lanes};
+
+static IS_SCALAR_FORCED: AtomicBool = AtomicBool::new(false);
+
+/// The arithmetic that rows are worked on with. Both kinds give the same results.
+///
+/// `lanes` works on eight values at once, and needs a processor with AVX-512 IFMA. `scalar` is
+/// `blst` alone. A sealer, selector or opener keeps the one that was current when it was made.
+#[derive(Clone, Copy)]
+pub struct Backend(pub(crate) Option<&'static dyn Lanes>);
+
+impl Backend {
+    #[cfg(test)]
+    pub(crate) const SCALAR: Self = Self(None);
+
+    /// The faster that this processor allows, unless [`Backend::force_scalar`] was called.
+    pub fn current() -> Self {
+        Self(lanes::native().filter(|_| !IS_SCALAR_FORCED.load(Ordering::Relaxed)))
+    }
+
+    /// Makes `scalar` current in all of this process, from now on.
+    pub fn force_scalar() {
+        IS_SCALAR_FORCED.store(true, Ordering::Relaxed);
+    }
+
+    /// `lanes` or `scalar`.
+    pub fn name(self) -> &'static str {
+        if self.0.is_some() { "lanes" } else { "scalar" }
+    }
+
+    /// The scalar engine, the lane engine in its portable form, and in its native one if it runs.
+    #[cfg(test)]
+    pub(crate) fn all() -> Vec<Self> {
+        let lanes = [lanes::portable()].into_iter().chain(lanes::native());
+        [None].into_iter().chain(lanes.map(Some)).map(Self).collect()
+    }
+}
+
+impl fmt::Debug for Backend {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}

@@ -1,0 +1,134 @@
+//! The subscriber: it opens the granted cells of the rows that its policy matches.
+
+mod opening;
+mod usable;
+
+use std::collections::HashSet;
+use std::fmt;
+use std::sync::Arc;
+
+use opening::{Opening, Secrets, Step};
+use rayon::prelude::*;
+use usable::Usable;
+
+use crate::apply::{self, Points, Tester};
+use crate::cache::HeaderCache;
+use crate::curve::backend::Backend;
+use crate::curve::lanes::LANES;
+use crate::curve::tuned::{Check, GT_BYTES};
+use crate::scheme::cell::CellSecret;
+use crate::{Budget, Counts, FormatError, Forwarded, MToken, RecordError};
+pub use opening::Opened;
+
+/// Bounds the memory that one batch's secrets and points take.
+const SECRETS_AT_ONCE: usize = 2048;
+
+/// Opens a subscriber's records: the paper's Query Source.
+pub struct Opener {
+    token: MToken,
+    budget: Budget,
+    /// One for each section of the token.
+    grants: Vec<Usable>,
+    /// The most secrets that one header can need.
+    most_secrets: usize,
+    tester: Tester,
+    cache: HeaderCache<Secrets>,
+    counts: Counts,
+}
+
+impl Opener {
+    /// Checks the token's points, on rayon's current pool.
+    pub fn new(token: MToken, budget: Budget) -> Result<Self, FormatError> {
+        Self::on(Backend::current(), token, budget)
+    }
+
+    pub(crate) fn on(backend: Backend, token: MToken, budget: Budget) -> Result<Self, FormatError> {
+        let grants: Vec<_> = token.0.sections.iter().map(Usable::new).collect::<Result<_, _>>()?;
+        let secrets = grants.iter().map(|grant| grant.tokens.len() + grant.cells.len());
+        let most_secrets = secrets.max().unwrap_or(1);
+        let cache = HeaderCache::new(budget.cache_bytes, most_secrets * (GT_BYTES + 96));
+        let tester = Tester::new(backend, Check::InSubgroup, budget.token_bytes);
+        Ok(Self { token, budget, grants, most_secrets, tester, cache, counts: Counts::default() })
+    }
+
+    /// The token that it opens with.
+    pub fn token(&self) -> &MToken {
+        &self.token
+    }
+
+    /// The most pairings that one forwarded record can take, for sizing batches.
+    pub fn worst_case_pairings(&self) -> usize {
+        let pairings = |grant: &Usable| {
+            let longest = grant.tokens.iter().map(|cells| cells[0].token.positions.len()).max();
+            longest.unwrap_or(0) * (grant.tokens.len() + grant.cells.len())
+        };
+        self.grants.iter().map(pairings).max().unwrap_or(0)
+    }
+
+    /// The paper's Decrypt, for all granted cells of each record, on rayon's current pool.
+    ///
+    /// A record that names no grant is tried with each, the latest first.
+    pub fn decrypt(&mut self, records: &[Forwarded]) -> Vec<Result<Opened, RecordError>> {
+        let fewest = LANES * rayon::current_num_threads();
+        let batches = records.chunks((SECRETS_AT_ONCE / self.most_secrets).max(fewest));
+        batches.flat_map(|batch| self.decrypt_batch(batch)).collect()
+    }
+
+    /// Takes the counts of tests and of header reuse.
+    pub fn take_counts(&mut self) -> Counts {
+        std::mem::take(&mut self.counts)
+    }
+
+    /// Works in rounds. In each, every row that is not finished names the secrets that it needs
+    /// next, and their tokens are applied together.
+    fn decrypt_batch(&mut self, records: &[Forwarded]) -> Vec<Result<Opened, RecordError>> {
+        let mut points = Vec::with_capacity(records.len());
+        let mut start = |forwarded| {
+            let &Forwarded { ref record, grant } = forwarded;
+            let record = apply::parse(record, self.budget.record_bytes)?;
+            let hash = record.header_hash();
+            let secrets = match record.is_reusable {
+                true => self.cache.share(hash, &mut self.counts, |_| true, Secrets::default),
+                false => Arc::default(),
+            };
+            let opening = Opening::new(&self.token, &self.grants, record, grant, hash, secrets)?;
+            points.push(Points::new(&record, opening.any.header_points())?);
+            Ok((opening, points.len() - 1))
+        };
+        let (mut outcomes, mut unfinished) = (Vec::with_capacity(records.len()), Vec::new());
+        for (at, started) in records.iter().map(&mut start).enumerate() {
+            match started {
+                Ok((opening, points)) => unfinished.push((at, opening, points)),
+                Err(error) => outcomes.push((at, Err(error))),
+            }
+        }
+        while !unfinished.is_empty() {
+            let steps: Vec<_> =
+                unfinished.par_drain(..).map(|mut row| (row.1.advance(), row)).collect();
+            let (mut due, mut tests, mut pending) = (Vec::new(), Vec::new(), HashSet::new());
+            for (step, (at, opening, points)) in steps {
+                match step {
+                    Step::Done(outcome) => outcomes.push((at, outcome)),
+                    Step::Needs(mut needed) => {
+                        // Rows with one header do the work once.
+                        needed.retain(|it| pending.insert((Arc::as_ptr(&opening.secrets), *it)));
+                        tests.extend(needed.iter().map(|it| (it.token(&self.grants), points)));
+                        due.extend(needed.iter().map(|it| (opening.secrets.clone(), *it)));
+                        unfinished.push((at, opening, points));
+                    }
+                }
+            }
+            let found = self.tester.apply(&tests, &mut points, CellSecret::new);
+            due.iter().zip(found).for_each(|((secrets, which), it)| secrets.insert(*which, it));
+        }
+        self.counts.token_tests += self.tester.take_tests();
+        outcomes.sort_unstable_by_key(|(at, _)| *at);
+        outcomes.into_iter().map(|(_, outcome)| outcome).collect()
+    }
+}
+
+impl fmt::Debug for Opener {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Opener").field("token", &self.token).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,134 @@
+//! One record's way through a subscriber's tokens. It stops wherever it needs a pairing, so that
+//! many records and cells can be paired together.
+
+use std::collections::HashMap;
+use std::sync::{Arc, PoisonError, RwLock};
+
+use super::usable::Usable;
+use crate::apply::{self, Loaded};
+use crate::scheme::cell::CellSecret;
+use crate::wire::codec::{Parsed, require};
+use crate::wire::token::Access;
+use crate::{FormatError, GrantId, MToken, Record, RecordError, Row};
+
+/// What a record turned out to be.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Opened {
+    /// The granted columns of a matching row.
+    Row(Row),
+    /// A row outside the policy, forwarded as cover.
+    Cover,
+}
+
+/// One of the M-token's tokens.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Which {
+    section: usize,
+    conjunction: usize,
+    /// Counted among the section's granted cells.
+    cell: usize,
+}
+
+impl Which {
+    pub(super) fn token(self, grants: &[Usable]) -> &Loaded {
+        &grants[self.section].tokens[self.conjunction][self.cell]
+    }
+}
+
+/// What each token gave on one header.
+///
+/// Verdicts are not kept: a forged record that copies a header must not decide for real ones.
+#[derive(Default)]
+pub(super) struct Secrets(RwLock<HashMap<Which, Parsed<CellSecret>>>);
+
+impl Secrets {
+    pub(super) fn insert(&self, which: Which, secret: Parsed<CellSecret>) {
+        self.0.write().unwrap_or_else(PoisonError::into_inner).insert(which, secret);
+    }
+}
+
+pub(super) enum Step {
+    Needs(Vec<Which>),
+    Done(Result<Opened, RecordError>),
+}
+
+pub(super) struct Opening<'a> {
+    sections: &'a [Access],
+    grants: &'a [Usable],
+    /// Any section for the record's key. They all have one schema.
+    pub(super) any: &'a Access,
+    record: Record<'a>,
+    hash: [u8; 32],
+    sealed: Vec<&'a [u8]>,
+    pub(super) secrets: Arc<Secrets>,
+    /// The first cell of each conjunction that is still to be tried, the next one last.
+    untried: Vec<Which>,
+}
+
+impl<'a> Opening<'a> {
+    pub(super) fn new(
+        token: &'a MToken,
+        grants: &'a [Usable],
+        record: Record<'a>,
+        grant: Option<GrantId>,
+        hash: [u8; 32],
+        secrets: Arc<Secrets>,
+    ) -> Result<Self, RecordError> {
+        let (key, sections) = (record.key(), &token.0.sections[..]);
+        let mut usable: Vec<_> =
+            (0..sections.len()).filter(|&at| sections[at].key == key).collect();
+        let any = &sections[*usable.first().ok_or_else(|| apply::unknown(key, token.stream()))?];
+        if let Some(grant) = grant {
+            usable.retain(|&at| sections[at].grant == grant);
+            usable.first().ok_or(RecordError::UnknownGrant(grant))?;
+        }
+        let (sealed, schema) = (record.cells()?, &any.schema);
+        let fits = sealed.len() == schema.cells().len() && record.layout() == schema.layout();
+        require(fits, "its cells do not fit its key")?;
+        let first_cells = |section: usize| {
+            let conjunctions = (0..grants[section].tokens.len()).rev();
+            conjunctions.map(move |conjunction| Which { section, conjunction, cell: 0 })
+        };
+        let untried = usable.into_iter().flat_map(first_cells).collect();
+        Ok(Self { sections, grants, any, record, hash, sealed, secrets, untried })
+    }
+
+    /// Goes on as far as the known secrets allow.
+    pub(super) fn advance(&mut self) -> Step {
+        self.try_conjunctions().unwrap_or_else(|error| Step::Done(Err(error.into())))
+    }
+
+    /// The first cell finds the matching conjunction, and the others use only that one.
+    fn try_conjunctions(&mut self) -> Parsed<Step> {
+        let known = self.secrets.0.read().unwrap_or_else(PoisonError::into_inner);
+        let (binding, cover) = (self.record.binding(&self.hash), self.any.schema.cover());
+        while let Some(&first) = self.untried.last() {
+            let grant = &self.grants[first.section];
+            let all = (0..grant.cells.len()).map(|cell| Which { cell, ..first });
+            let missing: Vec<_> = all.clone().filter(|which| !known.contains_key(which)).collect();
+            if missing.first() == Some(&first) {
+                // Without cover the last conjunction has to match, so its cells need not wait.
+                let must_match = cover.is_none() && self.untried.len() == 1;
+                return Ok(Step::Needs(if must_match { missing } else { vec![first] }));
+            }
+            let open = |which: Which| {
+                let (cell, secret) = (grant.cells[which.cell], known[&which].as_ref());
+                Parsed::Ok(binding.open(cell, secret.map_err(|error| *error)?, self.sealed[cell]))
+            };
+            let Some(opened) = open(first)? else {
+                self.untried.pop();
+                continue;
+            };
+            if !missing.is_empty() {
+                return Ok(Step::Needs(missing));
+            }
+            let mut padded = vec![opened];
+            for which in all.skip(1) {
+                padded.push(open(which)?.ok_or(FormatError::Damaged("a cell's tag is wrong"))?);
+            }
+            let row = grant.row(&self.sections[first.section], &padded)?;
+            return Ok(Step::Done(Ok(Opened::Row(row))));
+        }
+        Ok(Step::Done(cover.map(|_| Opened::Cover).ok_or(RecordError::DoesNotOpen)))
+    }
+}

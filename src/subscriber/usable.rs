@@ -1,0 +1,43 @@
+//! One grant of an M-token, with its points checked.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use crate::apply::Loaded;
+use crate::scheme::cell;
+use crate::wire::token::{Access, Terms};
+use crate::{FormatError, Row, Value};
+
+/// A section of the M-token, ready for use.
+pub(super) struct Usable {
+    names: Arc<[String]>,
+    pub(super) cells: Vec<usize>,
+    /// By conjunction, then as in `cells`.
+    pub(super) tokens: Vec<Vec<Loaded>>,
+}
+
+impl Usable {
+    pub(super) fn new(access: &Access) -> Result<Self, FormatError> {
+        let load = |terms: &Terms| terms.decode(access.header_points()).map(Loaded::new);
+        let tokens =
+            access.conjunctions.par_iter().map(|cells| cells.par_iter().map(load).collect());
+        Ok(Self {
+            names: access.columns.iter().map(|&at| access.schema.names()[at].clone()).collect(),
+            cells: access.schema.cells_holding(&access.columns),
+            tokens: tokens.collect::<Result<_, _>>()?,
+        })
+    }
+
+    pub(super) fn row(&self, access: &Access, padded: &[Vec<u8>]) -> Result<Row, FormatError> {
+        let schema = &access.schema;
+        let mut all = vec![Value::NULL; schema.columns().len()];
+        for (cell, padded) in self.cells.iter().map(|&at| &schema.cells()[at]).zip(padded) {
+            let values = cell::read_padded(padded, cell, schema);
+            let values = values.ok_or(FormatError::Damaged("a cell holds no value of its type"))?;
+            cell.columns.iter().zip(values).for_each(|(&at, value)| all[at] = value);
+        }
+        let values = access.columns.iter().map(|&at| std::mem::replace(&mut all[at], Value::NULL));
+        Ok(Row { names: self.names.clone(), values: values.collect() })
+    }
+}
