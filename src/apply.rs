@@ -12,8 +12,12 @@ use crate::curve::Tuned;
 use crate::curve::backend::Backend;
 use crate::curve::lines::Lines;
 use crate::curve::tuned::{self, Check, G1, G1_BYTES, Gt, Product};
+use crate::wire::FormatError;
 use crate::wire::codec::require;
-use crate::{FormatError, GrantId, KeyId, Record, StreamId};
+use crate::wire::key::KeyId;
+use crate::wire::record::Record;
+use crate::wire::signed::StreamId;
+use crate::wire::token::GrantId;
 
 /// Why a record was neither selected nor opened.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]

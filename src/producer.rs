@@ -12,15 +12,19 @@ use rayon::prelude::*;
 use sha2::{Digest, Sha256};
 
 use crate::aoe::header::Encryptor;
-use crate::cache::HeaderCache;
+use crate::cache::{Counts, HeaderCache};
 use crate::curve::Tuned;
 use crate::curve::backend::Backend;
 use crate::curve::tuned::GT_BYTES;
+use crate::limits::Budget;
+use crate::random::{self, RandomnessError};
+use crate::schema::{RowError, Schema};
+use crate::scheme;
 use crate::scheme::cell::{self, CellSecret};
+use crate::value::Row;
+use crate::wire::FormatError;
+use crate::wire::key::PublicKey;
 use crate::wire::record::{self, SealingHeader};
-use crate::{
-    Budget, Counts, FormatError, PublicKey, RandomnessError, Row, RowError, Schema, random, scheme,
-};
 
 /// Headers that one thread makes together, sharing each table while it is in the cache.
 const HEADERS_AT_ONCE: usize = 8;

@@ -6,9 +6,11 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::{Grant, Owner, OwnerError};
+use crate::name::SubscriberName;
 use crate::policy::Policy;
-use crate::wire::token::{Access, Filter, Section, Terms, TokenFile};
-use crate::{MToken, MasterKey, PToken, SubscriberName, random};
+use crate::random;
+use crate::wire::key::MasterKey;
+use crate::wire::token::{Access, Filter, MToken, PToken, Section, Terms, TokenFile};
 
 impl Owner {
     /// The paper's AuthorizeSel: the P-token of a live subscriber, for each generation it covers.

@@ -1,7 +1,9 @@
 use crate::limits::SUBSCRIBERS;
-use crate::{
-    FormatError, KeyId, PolicyError, RandomnessError, StreamName, SubscriberName, Suggestion,
-};
+use crate::name::{StreamName, SubscriberName, Suggestion};
+use crate::policy::PolicyError;
+use crate::random::RandomnessError;
+use crate::wire::FormatError;
+use crate::wire::key::KeyId;
 
 /// Why an owner's operation was refused. A refused operation changes nothing.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

@@ -4,9 +4,13 @@ use std::collections::BTreeMap;
 
 use zeroize::Zeroizing;
 
+use crate::name::SubscriberName;
 use crate::wire::codec::{Parsed, Reader, Writer, require};
-use crate::wire::signed::{self, Identity};
-use crate::{FormatError, GrantId, KeyId, Kind, StreamId, SubscriberName, Summary};
+use crate::wire::control::Summary;
+use crate::wire::key::KeyId;
+use crate::wire::signed::{self, Identity, StreamId};
+use crate::wire::token::GrantId;
+use crate::wire::{FormatError, Kind};
 
 /// Every generation and grant of a stream, and how much of that is published.
 #[derive(Clone, Debug)]

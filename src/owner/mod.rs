@@ -11,11 +11,14 @@ pub use ledger::{Grant, Ledger, Subscription};
 use zeroize::Zeroizing;
 
 use crate::limits::SUBSCRIBERS;
-use crate::policy::Policy;
-use crate::{
-    Entry, GrantId, Identity, MasterKey, PolicyError, PublicKey, Schema, SubscriberName,
-    Suggestion, random,
-};
+use crate::name::{SubscriberName, Suggestion};
+use crate::policy::{Policy, PolicyError};
+use crate::random;
+use crate::schema::Schema;
+use crate::wire::control::Entry;
+use crate::wire::key::{MasterKey, PublicKey};
+use crate::wire::signed::Identity;
+use crate::wire::token::GrantId;
 
 /// Which generations a new grant covers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

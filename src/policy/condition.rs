@@ -6,7 +6,8 @@ use sqlparser::ast::{BinaryOperator, Expr, Ident, InTarget, UnaryOperator, Value
 
 use super::{PolicyError, column_named};
 use crate::limits::CONJUNCTIONS;
-use crate::{Column, ColumnType, Schema, Value};
+use crate::schema::{Column, Schema};
+use crate::value::{ColumnType, Value};
 
 /// The matching bytes wanted of each slot. An empty one holds for every row.
 pub(crate) type Conjunction = BTreeMap<usize, Vec<u8>>;

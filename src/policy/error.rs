@@ -1,5 +1,6 @@
 use crate::limits::CONJUNCTIONS;
-use crate::{Suggestion, ValueError};
+use crate::name::Suggestion;
+use crate::value::ValueError;
 
 /// Why a policy was refused.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

@@ -10,7 +10,8 @@ pub(crate) use condition::Conjunction;
 pub use error::PolicyError;
 use sqlparser::ast::Ident;
 
-use crate::{Schema, Suggestion};
+use crate::name::Suggestion;
+use crate::schema::Schema;
 
 /// Granted columns, and the rows in which they are granted.
 pub(crate) struct Policy {

@@ -2,7 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{ColumnType, Layout, StreamName, Value};
+use crate::aoe::shape::Layout;
+use crate::name::StreamName;
+use crate::value::{ColumnType, Value};
 
 #[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]

@@ -1,5 +1,6 @@
 use crate::limits::{COLUMNS, SELECTABLE_COLUMNS};
-use crate::{ColumnType, Suggestion};
+use crate::name::Suggestion;
+use crate::value::ColumnType;
 
 /// Why a schema was refused.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

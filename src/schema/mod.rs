@@ -10,8 +10,10 @@ pub use definition::Column;
 use definition::{Definition, ExtraFields};
 pub use error::{RowError, SchemaError};
 
+use crate::aoe::shape::Layout;
 use crate::limits::{COLUMNS, DEFAULT_RECORD_BYTES, SELECTABLE_COLUMNS};
-use crate::{ColumnType, Layout, Row, StreamName, Value};
+use crate::name::StreamName;
+use crate::value::{ColumnType, Row, Value};
 
 const DEFAULT_PADDING: usize = 32;
 

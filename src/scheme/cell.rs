@@ -8,8 +8,8 @@ use sha2::Sha256;
 use zeroize::{Zeroize, Zeroizing};
 
 use crate::curve::tuned::{GT_BYTES, Gt};
-use crate::schema::Cell;
-use crate::{Row, Schema, Value};
+use crate::schema::{Cell, Schema};
+use crate::value::{Row, Value};
 
 pub(crate) const TAG_BYTES: usize = 16;
 pub(crate) const NONCE_BYTES: usize = 16;

@@ -12,12 +12,13 @@ use zeroize::Zeroizing;
 
 use crate::aoe::header::Attributes;
 use crate::aoe::keys::Exponents;
-use crate::aoe::shape::Shape;
+use crate::aoe::shape::{Layout, Shape};
 use crate::aoe::token::Token;
 use crate::curve::{Arithmetic, Scalar};
 use crate::policy::Conjunction;
 use crate::random::{self, Secret, Secrets, fresh_non_zero, hash_to_scalar};
-use crate::{Layout, Row, Schema};
+use crate::schema::Schema;
+use crate::value::Row;
 
 /// One equality of a conjunction, as the selector sees it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -10,14 +10,18 @@ use plan::{Plan, Walk};
 use rayon::prelude::*;
 
 use crate::aoe::token::Token;
-use crate::apply::{self, Loaded, Points, Tester};
-use crate::cache::HeaderCache;
+use crate::apply::{self, Loaded, Points, RecordError, Tester};
+use crate::cache::{Counts, HeaderCache};
 use crate::curve::backend::Backend;
 use crate::curve::tuned::Check;
 use crate::curve::{Arithmetic, Tuned};
+use crate::limits::Budget;
 use crate::scheme::Equality;
-use crate::wire::token::{Filter, Terms};
-use crate::{Budget, Counts, FormatError, GrantId, KeyId, PToken, Record, RecordError, StreamId};
+use crate::wire::FormatError;
+use crate::wire::key::KeyId;
+use crate::wire::record::Record;
+use crate::wire::signed::StreamId;
+use crate::wire::token::{Filter, GrantId, PToken, Terms};
 
 /// Enough to keep the lanes full while a few rows take many more tests than the rest.
 const ROWS_PER_THREAD: usize = 256;

@@ -11,13 +11,16 @@ use opening::{Opening, Secrets, Step};
 use rayon::prelude::*;
 use usable::Usable;
 
-use crate::apply::{self, Points, Tester};
-use crate::cache::HeaderCache;
+use crate::apply::{self, Points, RecordError, Tester};
+use crate::cache::{Counts, HeaderCache};
 use crate::curve::backend::Backend;
 use crate::curve::lanes::LANES;
 use crate::curve::tuned::{Check, GT_BYTES};
+use crate::limits::Budget;
 use crate::scheme::cell::CellSecret;
-use crate::{Budget, Counts, FormatError, Forwarded, MToken, RecordError};
+use crate::wire::FormatError;
+use crate::wire::record_file::Forwarded;
+use crate::wire::token::MToken;
 pub use opening::Opened;
 
 /// Bounds the memory that one batch's secrets and points take.

@@ -5,11 +5,13 @@ use std::collections::HashMap;
 use std::sync::{Arc, PoisonError, RwLock};
 
 use super::usable::Usable;
-use crate::apply::{self, Loaded};
+use crate::apply::{self, Loaded, RecordError};
 use crate::scheme::cell::CellSecret;
+use crate::value::Row;
+use crate::wire::FormatError;
 use crate::wire::codec::{Parsed, require};
-use crate::wire::token::Access;
-use crate::{FormatError, GrantId, MToken, Record, RecordError, Row};
+use crate::wire::record::Record;
+use crate::wire::token::{Access, GrantId, MToken};
 
 /// What a record turned out to be.
 #[derive(Clone, Debug, PartialEq, Eq)]

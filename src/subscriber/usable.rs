@@ -6,8 +6,9 @@ use rayon::prelude::*;
 
 use crate::apply::Loaded;
 use crate::scheme::cell;
+use crate::value::{Row, Value};
+use crate::wire::FormatError;
 use crate::wire::token::{Access, Terms};
-use crate::{FormatError, Row, Value};
 
 /// A section of the M-token, ready for use.
 pub(super) struct Usable {

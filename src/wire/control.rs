@@ -3,7 +3,10 @@
 use super::codec::{Parsed, Reader, require};
 use super::signed::{self, Identity};
 use super::{FormatError, Kind};
-use crate::{PToken, PublicKey, StreamId, SubscriberName};
+use crate::name::SubscriberName;
+use crate::wire::key::PublicKey;
+use crate::wire::signed::StreamId;
+use crate::wire::token::PToken;
 
 /// Sums up an owner's state, so that a reader can tell whether it has seen every entry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

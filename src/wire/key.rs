@@ -11,12 +11,12 @@ use zeroize::Zeroizing;
 use super::codec::{Parsed, Reader, Writer, require};
 use super::signed::{self, Identity, StreamId};
 use super::{FormatError, Kind};
-use crate::Schema;
 use crate::aoe::keys::{Bases, Exponents};
 use crate::curve::backend::Backend;
 use crate::curve::tuned::{Check, G1_BYTES, GT_BYTES, Gt};
 use crate::curve::{Scalar, Tuned};
 use crate::random::Secrets;
+use crate::schema::Schema;
 use crate::scheme::{MasterSecret, shape_of};
 
 pub(crate) const KEY_ID_BYTES: usize = 28;

@@ -5,10 +5,13 @@ use sha2::{Digest, Sha256};
 use super::codec::{Parsed, Reader, require};
 use super::key::KEY_ID_BYTES;
 use super::{FormatError, Kind, PREFIX_BYTES, VERSION};
+use crate::aoe::shape::Layout;
 use crate::curve::tuned::{G1, G1_BYTES};
+use crate::schema::Schema;
 use crate::scheme::cell::{self, Binding, CellSecret, NONCE_BYTES, TAG_BYTES};
 use crate::scheme::shape_of;
-use crate::{KeyId, Layout, Row, Schema};
+use crate::value::Row;
+use crate::wire::key::KeyId;
 
 const CHECKSUM_BYTES: usize = 4;
 /// Prefix, layout, reuse flag, key id and the count of points.

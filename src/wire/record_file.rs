@@ -4,7 +4,7 @@ use std::io::{self, BufRead, Read, Write};
 
 use super::codec::require;
 use super::{FormatError, Kind, PREFIX_BYTES};
-use crate::GrantId;
+use crate::wire::token::GrantId;
 
 /// Why a file of records could not be read further.
 #[derive(Debug, thiserror::Error)]

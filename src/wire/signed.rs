@@ -9,7 +9,8 @@ use zeroize::Zeroizing;
 
 use super::codec::{Parsed, Reader, Writer, require};
 use super::{FormatError, Kind, PREFIX_BYTES};
-use crate::{StreamName, random};
+use crate::name::StreamName;
+use crate::random;
 
 /// A stream and its owner. Two streams of one name but different owners are different streams.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -13,8 +13,11 @@ use super::{FormatError, Kind};
 use crate::aoe::token::Token;
 use crate::curve::Tuned;
 use crate::curve::tuned::{G2, G2_BYTES};
+use crate::name::SubscriberName;
+use crate::schema::Schema;
 use crate::scheme::{Equality, shape_of};
-use crate::{KeyId, Schema, StreamId, SubscriberName};
+use crate::wire::key::KeyId;
+use crate::wire::signed::StreamId;
 
 /// Numbers a grant among the owner's changes. Granting a name again makes a higher one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
