@@ -86,7 +86,7 @@ pub(crate) type Test<'a> = (&'a Loaded, usize);
 
 /// Applies tokens, and counts the tests and the memory that prepared tokens take.
 pub(crate) struct Tester {
-    backend: Backend,
+    pub(crate) backend: Backend,
     check: Check,
     bytes_left: AtomicUsize,
     tests: AtomicU64,

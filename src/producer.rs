@@ -15,6 +15,7 @@ use crate::aoe::header::Encryptor;
 use crate::cache::{Counts, HeaderCache};
 use crate::curve::Tuned;
 use crate::curve::backend::Backend;
+use crate::curve::lanes::LANES;
 use crate::curve::tuned::GT_BYTES;
 use crate::limits::Budget;
 use crate::random::{self, RandomnessError};
@@ -26,8 +27,9 @@ use crate::wire::FormatError;
 use crate::wire::key::PublicKey;
 use crate::wire::record::{self, SealingHeader};
 
-/// Headers that one thread makes together, sharing each table while it is in the cache.
-const HEADERS_AT_ONCE: usize = 8;
+/// One thread makes several headers together, so that a table serves them all while it is in the
+/// cache. This bounds their memory.
+const SECRETS_AT_ONCE: usize = 2048;
 
 /// Lets rows with equal selectable values share a header, so that repeats cost no pairing.
 ///
@@ -61,6 +63,7 @@ pub enum SealError {
 /// The paper's Data Source.
 pub struct Sealer {
     key: PublicKey,
+    backend: Backend,
     encryptor: Encryptor<Tuned>,
     budget: Budget,
     reuse: Option<(Reuse, HeaderCache<Shared>)>,
@@ -106,7 +109,7 @@ impl Sealer {
         let header_bytes =
             key.schema().smallest_sealed_size() + key.schema().cells().len() * GT_BYTES;
         let reuse = reuse.map(|reuse| (reuse, HeaderCache::new(budget.cache_bytes, header_bytes)));
-        Ok(Self { key, encryptor, budget, reuse, counts: Counts::default() })
+        Ok(Self { key, backend, encryptor, budget, reuse, counts: Counts::default() })
     }
 
     /// The key that it seals with.
@@ -174,8 +177,12 @@ impl Sealer {
     ) {
         let schema = self.key.schema();
         let first_users: Vec<_> = (0..shares.len()).filter(|&at| shares[at].1).collect();
-        let per_thread = first_users.len().div_ceil(rayon::current_num_threads());
-        let chunks = first_users.chunks(per_thread.clamp(1, HEADERS_AT_ONCE));
+        let most = match self.backend.width() {
+            1 => LANES,
+            _ => (SECRETS_AT_ONCE / schema.cells().len()).clamp(LANES, 4 * LANES),
+        };
+        let jobs = first_users.len().div_ceil(most).next_multiple_of(rayon::current_num_threads());
+        let chunks = first_users.chunks(first_users.len().div_ceil(jobs.max(1)).max(1));
         let mut jobs: Vec<_> = chunks.map(|chunk| (chunk, ChaCha20Rng::from_rng(seeds))).collect();
         jobs.par_iter_mut().with_max_len(1).for_each(|(chunk, rng)| {
             let rows: Vec<_> =

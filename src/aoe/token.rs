@@ -2,7 +2,6 @@
 
 use ff::Field;
 use rand_core::CryptoRng;
-use rayon::prelude::*;
 use zeroize::Zeroizing;
 
 use super::keys::Exponents;
@@ -119,7 +118,6 @@ impl<'a> Draft<'a> {
     }
 
     fn finish<E: Arithmetic>(self) -> Token<E> {
-        let points = Zeroizing::new(self.exponents.par_iter().map(E::g2).collect());
-        Token { positions: self.positions, points }
+        Token { points: E::g2_all(&self.exponents), positions: self.positions }
     }
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::lanes::{self, Lanes};
+use super::lanes::{self, LANES, Lanes};
 
 static IS_SCALAR_FORCED: AtomicBool = AtomicBool::new(false);
 
@@ -19,8 +19,10 @@ impl Backend {
     pub(crate) const SCALAR: Self = Self(None);
 
     /// The faster that this processor allows, unless [`Backend::force_scalar`] was called.
+    /// A build of this crate with `opt-level = 0` always gets `scalar`.
     pub fn current() -> Self {
-        Self(lanes::native().filter(|_| !IS_SCALAR_FORCED.load(Ordering::Relaxed)))
+        let is_allowed = !cfg!(unoptimised) && !IS_SCALAR_FORCED.load(Ordering::Relaxed);
+        Self(lanes::native().filter(|_| is_allowed))
     }
 
     /// Makes `scalar` current in all of this process, from now on.
@@ -31,6 +33,11 @@ impl Backend {
     /// `lanes` or `scalar`.
     pub fn name(self) -> &'static str {
         if self.0.is_some() { "lanes" } else { "scalar" }
+    }
+
+    /// How many values one thread works on at once.
+    pub(crate) fn width(self) -> usize {
+        if self.0.is_some() { LANES } else { 1 }
     }
 
     /// The scalar engine, the lane engine in its portable form, and in its native one if it runs.

@@ -34,6 +34,7 @@ returning! {
     fp2_add(a: &blst_fp2, b: &blst_fp2) -> blst_fp2 = blst_fp2_add;
     fp2_sub(a: &blst_fp2, b: &blst_fp2) -> blst_fp2 = blst_fp2_sub;
     fp2_mul(a: &blst_fp2, b: &blst_fp2) -> blst_fp2 = blst_fp2_mul;
+    fp2_sqr(a: &blst_fp2) -> blst_fp2 = blst_fp2_sqr;
     fp2_inverse(a: &blst_fp2) -> blst_fp2 = blst_fp2_inverse;
     fp2_negate_if(a: &blst_fp2, negate: bool) -> blst_fp2 = blst_fp2_cneg;
     fp12_sqr(a: &blst_fp12) -> blst_fp12 = blst_fp12_sqr;

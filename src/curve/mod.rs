@@ -47,6 +47,10 @@ pub trait Arithmetic: Sized + Send + Sync + 'static {
     fn g2(exponent: &Scalar) -> Self::G2;
     fn gt(exponent: &Scalar) -> Self::Gt;
 
+    fn g2_all(exponents: &[Scalar]) -> Zeroizing<Vec<Self::G2>> {
+        Zeroizing::new(exponents.iter().map(Self::g2).collect())
+    }
+
     fn g1_base(point: &Self::G1, with_table: bool, backend: Backend) -> Self::G1Base;
     fn g1_sums(sums: &[Sum<'_, Self>]) -> Vec<Self::G1>;
 

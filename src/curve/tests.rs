@@ -36,6 +36,9 @@ fn assert_same_gt(tuned: tuned::Gt, plain: bls12_381::Gt) {
 
 #[test]
 fn generators_give_the_same_points() {
+    let together = Tuned::g2_all(&scalars());
+    let expected = scalars().into_iter().map(|it| Plain::g2(&it).to_compressed());
+    assert!(together.iter().map(|it| it.to_bytes()).eq(expected));
     for scalar in scalars() {
         assert_eq!(Tuned::g1(&scalar).to_bytes(), Plain::g1(&scalar).to_compressed());
         assert_eq!(Tuned::g2(&scalar).to_bytes(), Plain::g2(&scalar).to_compressed());

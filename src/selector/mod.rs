@@ -151,16 +151,6 @@ impl Selector {
         &mut self,
         records: &[impl AsRef<[u8]> + Sync],
     ) -> Vec<Result<Selection, RecordError>> {
-        let batches = records.chunks(ROWS_PER_THREAD * rayon::current_num_threads());
-        batches.flat_map(|batch| self.select_batch(batch)).collect()
-    }
-
-    /// Takes the counts of tests and of header reuse.
-    pub fn take_counts(&mut self) -> Counts {
-        std::mem::take(&mut self.counts)
-    }
-
-    fn select_batch(&mut self, records: &[impl AsRef<[u8]> + Sync]) -> Vec<Verdict> {
         // Of the rows that share a header, only the first is tested.
         let (mut untested, mut pending) = (Vec::new(), HashSet::new());
         let mut share = |bytes| {
@@ -182,12 +172,18 @@ impl Selector {
         let shares: Vec<Result<_, RecordError>> =
             records.iter().map(|bytes| share(bytes.as_ref())).collect();
         let (records, cells): (Vec<_>, Vec<_>) = untested.into_iter().unzip();
-        for (cell, verdict) in cells.iter().zip(self.test(&records)) {
+        let batches = records.chunks(ROWS_PER_THREAD * rayon::current_num_threads());
+        for (cell, verdict) in cells.iter().zip(batches.flat_map(|batch| self.test(batch))) {
             cell.get_or_init(|| verdict);
         }
         self.generations.values_mut().for_each(|generation| generation.plan.adapt());
         self.counts.token_tests += self.tester.take_tests();
         shares.into_iter().map(|shared| shared?.wait().clone()).collect()
+    }
+
+    /// Takes the counts of tests and of header reuse.
+    pub fn take_counts(&mut self) -> Counts {
+        std::mem::take(&mut self.counts)
     }
 
     /// Walks the plan in rounds. In each, every row that is not finished takes one test.

@@ -106,8 +106,9 @@ impl Opener {
             }
         }
         while !unfinished.is_empty() {
+            let lanes_each = self.tester.backend.width() / unfinished.len();
             let steps: Vec<_> =
-                unfinished.par_drain(..).map(|mut row| (row.1.advance(), row)).collect();
+                unfinished.par_drain(..).map(|mut row| (row.1.advance(lanes_each), row)).collect();
             let (mut due, mut tests, mut pending) = (Vec::new(), Vec::new(), HashSet::new());
             for (step, (at, opening, points)) in steps {
                 match step {

@@ -95,23 +95,25 @@ impl<'a> Opening<'a> {
         Ok(Self { sections, grants, any, record, hash, sealed, secrets, untried })
     }
 
-    /// Goes on as far as the known secrets allow.
-    pub(super) fn advance(&mut self) -> Step {
-        self.try_conjunctions().unwrap_or_else(|error| Step::Done(Err(error.into())))
+    /// Goes on as far as the known secrets allow. It may ask for as many as `lanes` on trust.
+    pub(super) fn advance(&mut self, lanes: usize) -> Step {
+        self.try_conjunctions(lanes).unwrap_or_else(|error| Step::Done(Err(error.into())))
     }
 
     /// The first cell finds the matching conjunction, and the others use only that one.
-    fn try_conjunctions(&mut self) -> Parsed<Step> {
+    fn try_conjunctions(&mut self, lanes: usize) -> Parsed<Step> {
         let known = self.secrets.0.read().unwrap_or_else(PoisonError::into_inner);
         let (binding, cover) = (self.record.binding(&self.hash), self.any.schema.cover());
         while let Some(&first) = self.untried.last() {
             let grant = &self.grants[first.section];
             let all = (0..grant.cells.len()).map(|cell| Which { cell, ..first });
-            let missing: Vec<_> = all.clone().filter(|which| !known.contains_key(which)).collect();
+            let mut missing: Vec<_> =
+                all.clone().filter(|which| !known.contains_key(which)).collect();
             if missing.first() == Some(&first) {
                 // Without cover the last conjunction has to match, so its cells need not wait.
                 let must_match = cover.is_none() && self.untried.len() == 1;
-                return Ok(Step::Needs(if must_match { missing } else { vec![first] }));
+                missing.truncate(if must_match { lanes.max(1) } else { 1 });
+                return Ok(Step::Needs(missing));
             }
             let open = |which: Which| {
                 let (cell, secret) = (grant.cells[which.cell], known[&which].as_ref());

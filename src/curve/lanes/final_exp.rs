@@ -26,7 +26,7 @@ impl<V: Vector> Fp12<V> {
     fn pow_x(&self) -> Self {
         let mut power = *self;
         for bit in (0..PARAMETER.ilog2()).rev() {
-            power = power.cyclotomic_square();
+            power.square_in_place();
             if PARAMETER >> bit & 1 == 1 {
                 power = power.mul(self);
             }
@@ -37,37 +37,57 @@ impl<V: Vector> Fp12<V> {
     /// The square of an element of the cyclotomic subgroup, from three squares in
     /// `Fp4 = Fp2[w³]` (Granger and Scott, 2010).
     pub(super) fn cyclotomic_square(&self) -> Self {
-        let [f0, f1, f2, f3, f4, f5] = self.powers();
-        let ([a0, a1], [b0, b1]) = (&square_in_fp4(f0, f3), &square_in_fp4(f1, f4));
-        let [c0, c1] = &square_in_fp4(f2, f5);
-        let c1 = &kernel!(c1.times_xi());
-        Self::from_powers([
-            thrice_and_twice::<V, false>(a0, f0),
-            thrice_and_twice::<V, true>(c1, f1),
-            thrice_and_twice::<V, false>(b0, f2),
-            thrice_and_twice::<V, true>(a1, f3),
-            thrice_and_twice::<V, false>(c0, f4),
-            thrice_and_twice::<V, true>(b1, f5),
-        ])
+        let mut square = *self;
+        square.square_in_place();
+        square
+    }
+
+    fn square_in_place(&mut self) {
+        let ([f0, f2, f4], [f1, f3, f5]) = (&mut self.even.0, &mut self.odd.0);
+        let of_sum = |a: &Fp2<V>, b: &Fp2<V>| kernel!((*a + *b).carry()).squared();
+        let a = Squares([&f0.squared(), &f3.squared(), &of_sum(f0, f3)]);
+        let b = Squares([&f1.squared(), &f4.squared(), &of_sum(f1, f4)]);
+        let c = Squares([&f2.squared(), &f5.squared(), &of_sum(f2, f5)]);
+        a.update_by_first(f0);
+        b.update_by_first(f2);
+        c.update_by_first(f4);
+        a.update_by_second(f3);
+        b.update_by_second(f5);
+        let Complex { re, im } = &mut *f1;
+        kernel!(update(re, true, &c.second().times_xi().re));
+        kernel!(update(im, true, &c.second().times_xi().im));
     }
 }
 
-/// `(a + b·w³)² = a² + ξ·b² + 2ab·w³`.
-fn square_in_fp4<V: Vector>(a: &Fp2<V>, b: &Fp2<V>) -> [Wide2<V>; 2] {
-    kernel! {
-        let (aa, bb, all) = (a.squared(), b.squared(), (*a + *b).carry().squared());
-        [aa + bb.times_xi(), all - aa - bb]
+/// `a²`, `b²` and `(a + b)²`, which give `(a + b·w³)² = a² + ξ·b² + 2ab·w³`.
+struct Squares<'a, V>([&'a Wide2<V>; 3]);
+
+impl<V: Vector> Squares<'_, V> {
+    #[inline(always)]
+    fn first(&self) -> Wide2<V> {
+        *self.0[0] + self.0[1].times_xi()
+    }
+
+    #[inline(always)]
+    fn second(&self) -> Wide2<V> {
+        *self.0[2] - *self.0[0] - *self.0[1]
+    }
+
+    fn update_by_first(&self, Complex { re, im }: &mut Fp2<V>) {
+        kernel!(update(re, false, &self.first().re));
+        kernel!(update(im, false, &self.first().im));
+    }
+
+    fn update_by_second(&self, Complex { re, im }: &mut Fp2<V>) {
+        kernel!(update(re, true, &self.second().re));
+        kernel!(update(im, true, &self.second().im));
     }
 }
 
-/// `3·square ± 2·old`.
-fn thrice_and_twice<V: Vector, const ADDS: bool>(square: &Wide2<V>, old: &Fp2<V>) -> Fp2<V> {
-    let part = |square: &Wide<V>, old: &Fp<V>| {
-        kernel! {
-            let (square, twice) = (square.over_r(), *old + *old);
-            let thrice = square + square + square;
-            if ADDS { thrice.plus_p(1) + twice } else { thrice.plus_p(513) - twice }.shrink()
-        }
-    };
-    Complex { re: part(&square.re, &old.re), im: part(&square.im, &old.im) }
+/// Replaces `old` by `3·square ± 2·old`.
+#[inline(always)]
+fn update<V: Vector>(old: &mut Fp<V>, adds: bool, square: &Wide<V>) {
+    let (square, twice) = (square.over_r(), *old + *old);
+    let thrice = square + square + square;
+    *old = if adds { thrice.plus_p(1) + twice } else { thrice.plus_p(513) - twice }.shrink();
 }

@@ -193,13 +193,12 @@ impl<V: Vector> Multiplier<V> {
     }
 
     /// Below 16p. `other` holds the unchanged words of one of `blst`'s elements.
+    #[inline(always)]
     pub(super) fn mul(&self, other: &Number<V>) -> Fp<V> {
-        kernel! {
-            let mut sum = [V::ZERO; LIMBS + 1];
-            for_each_limb!(i => add_multiple(&mut sum, &self.0[i], other.0[i]));
-            clear_limb(&mut sum);
-            let [_, rest @ ..] = sum;
-            Uncarried(rest).carry()
-        }
+        let mut sum = [V::ZERO; LIMBS + 1];
+        for_each_limb!(i => add_multiple(&mut sum, &self.0[i], other.0[i]));
+        clear_limb(&mut sum);
+        let [_, rest @ ..] = sum;
+        Uncarried(rest).carry()
     }
 }

@@ -70,7 +70,7 @@ impl<V: Vector> Fp12<V> {
 
     /// Karatsuba's three products in Fp6.
     pub(super) fn mul(&self, other: &Self) -> Self {
-        let (low, high) = (self.even.times(&other.even), self.odd.times(&other.odd));
+        let (low, high) = (&self.even.times(&other.even), &self.odd.times(&other.odd));
         let all = self.even.add(&self.odd).times(&other.even.add(&other.odd));
         let even = |k: usize| match k {
             0 => kernel!((low[0] + high[2].times_xi()).reduce()),
@@ -83,7 +83,7 @@ impl<V: Vector> Fp12<V> {
     /// `(a + b·w)² = (a + b)(a + v·b) − ab − v·ab + 2ab·w`.
     pub(super) fn square(&self) -> Self {
         let Self { even: a, odd: b } = self;
-        let (ab, all) = (a.times(b), a.add(b).times(&a.add(&b.times_v())));
+        let (ab, all) = (&a.times(b), &a.add(b).times(&a.add(&b.times_v())));
         let even = |k: usize| match k {
             0 => kernel!((all[0] - ab[0] - ab[2].times_xi()).reduce()),
             _ => kernel!((all[k] - ab[k] - ab[k - 1]).reduce()),
@@ -100,7 +100,7 @@ impl<V: Vector> Fp12<V> {
     /// `self` over its conjugate, which is its square over its norm. Factors from Fp6 cancel.
     pub(super) fn over_conjugate(&self) -> Self {
         let minus_odd_squared = self.odd.mul(&self.odd.negated());
-        let scale = self.even.mul_onto(&self.even, &minus_odd_squared.times_v()).invert();
+        let scale = self.even.mul(&self.even).add(&minus_odd_squared.times_v()).invert();
         let square = self.square();
         Self { even: square.even.mul(&scale), odd: square.odd.mul(&scale) }
     }

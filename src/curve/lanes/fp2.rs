@@ -114,9 +114,4 @@ impl<V: Vector> Wide2<V> {
     pub(super) fn reduce(&self) -> Fp2<V> {
         Complex { re: self.re.reduce(), im: self.im.reduce() }
     }
-
-    #[inline(always)]
-    pub(super) fn reduce_onto(&self, addend: &Fp2<V>) -> Fp2<V> {
-        Complex { re: self.re.reduce_onto(&addend.re), im: self.im.reduce_onto(&addend.im) }
-    }
 }

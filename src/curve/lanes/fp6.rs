@@ -24,8 +24,14 @@ impl<V: Vector> Fp6<V> {
 
     /// From a value of at most 256p. The first coefficient is below 3p; the others only move.
     pub(super) fn times_v(&self) -> Self {
+        let mut product = Self::ZERO;
+        self.times_v_into(&mut product);
+        product
+    }
+
+    pub(super) fn times_v_into(&self, Self([c0, c1, c2]): &mut Self) {
         let [a0, a1, a2] = &self.0;
-        kernel!(Self([a2.times_xi().plus_p(257).shrink(), *a0, *a1]))
+        kernel!((*c0, *c1, *c2) = (a2.times_xi().plus_p(257).shrink(), *a0, *a1))
     }
 
     /// Karatsuba's six products. From factors below `a·p` and `b·p`, the size is below `10ab·p²`,
@@ -34,12 +40,12 @@ impl<V: Vector> Fp6<V> {
         let (a, b) = (&self.0, &other.0);
         let of_sums =
             |i: usize, j: usize| kernel!((a[i] + a[j]).carry().times(&(b[i] + b[j]).carry()));
-        let (t0, t1, t2) = (a[0].times(&b[0]), a[1].times(&b[1]), a[2].times(&b[2]));
-        let (t12, t01, t02) = (of_sums(1, 2), of_sums(0, 1), of_sums(0, 2));
+        let (t0, t1, t2) = (&a[0].times(&b[0]), &a[1].times(&b[1]), &a[2].times(&b[2]));
+        let (t12, t01, t02) = (&of_sums(1, 2), &of_sums(0, 1), &of_sums(0, 2));
         kernel!([
-            t0 + (t12 - t1 - t2).times_xi(),
-            t01 - t0 - t1 + t2.times_xi(),
-            t02 - t0 - t2 + t1,
+            *t0 + (*t12 - *t1 - *t2).times_xi(),
+            *t01 - *t0 - *t1 + t2.times_xi(),
+            *t02 - *t0 - *t2 + *t1,
         ])
     }
 
@@ -47,12 +53,6 @@ impl<V: Vector> Fp6<V> {
     pub(super) fn mul(&self, other: &Self) -> Self {
         let [c0, c1, c2] = &self.times(other);
         Self([c0.reduce(), c1.reduce(), c2.reduce()])
-    }
-
-    /// `self·other + addend`: below `addend + 3p`, from factors below 2¹⁵·p.
-    pub(super) fn mul_onto(&self, other: &Self, addend: &Self) -> Self {
-        let ([c0, c1, c2], [d0, d1, d2]) = (&self.times(other), &addend.0);
-        Self([c0.reduce_onto(d0), c1.reduce_onto(d1), c2.reduce_onto(d2)])
     }
 
     /// The adjugate over the norm. Below 3p, from a value of at most 256p.

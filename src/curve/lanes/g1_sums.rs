@@ -21,8 +21,8 @@ pub(crate) type G1Table = Table<2>;
 
 /// At least one multiple of a base, and perhaps a point to add them to.
 pub(crate) struct G1Sum<'a> {
-    /// Not the identity.
-    pub(crate) start: Option<Zeroizing<Wiped<blst_p1_affine>>>,
+    /// Not the identity. It is boxed, so that moving the sum leaves no copy of it.
+    pub(crate) start: Option<Box<Zeroizing<Wiped<blst_p1_affine>>>>,
     pub(crate) terms: Vec<(&'a G1Table, Digits)>,
 }
 
@@ -106,10 +106,8 @@ impl<V: Vector> Adder<V> {
         // Terms alternate, so that a zero scalar's entries never cancel among themselves.
         for window in 0..WINDOWS {
             for choice in &choices {
-                kernel! {
-                    let [x, y] = choice.look_up(window, window, 1);
-                    self.points[next] = Affine { x, y };
-                }
+                let Affine { x, y } = &mut self.points[next];
+                choice.look_up(window, window, 1, [x, y]);
                 next += 1;
             }
         }

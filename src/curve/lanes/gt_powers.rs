@@ -6,8 +6,7 @@
 
 use blst::blst_fp12;
 
-use super::fp::Fp;
-use super::fp2::Complex;
+use super::factor::Factor6;
 use super::fp6::Fp6;
 use super::fp12::Fp12;
 use super::table::{Choice, Table};
@@ -34,18 +33,27 @@ pub(super) fn table<V: Vector>(first_row: &[blst_fp12; ROW], windows: usize) -> 
 /// The tables must have equally many rows. The result is below 3p.
 pub(super) fn powers<V: Vector>(lanes: [(&GtTable, &Digits); LANES]) -> Fp12<V> {
     let (choice, is_whole) = (Choice::new(lanes), lanes[0].0.windows() == WINDOWS);
-    let entry = |window: usize| {
-        let parts: [Fp<V>; 6] = choice.look_up(window, if is_whole { window } else { 0 }, 0);
-        Fp6([0, 2, 4].map(|at| Complex { re: parts[at], im: parts[at + 1] }))
+    let look_up = |window: usize, Fp6([g0, g1, g2]): &mut Fp6<V>| {
+        let parts = [&mut g0.re, &mut g0.im, &mut g1.re, &mut g1.im, &mut g2.re, &mut g2.im];
+        choice.look_up(window, if is_whole { window } else { 0 }, 0, parts);
     };
-    let mut numerator = Fp12 { even: entry(WINDOWS - 1), odd: Fp12::one().even };
+    // The numerator is even + odd·w. Its halves are passed round by reference, not copied.
+    let [mut even, mut odd, mut spare] = [Fp6::ZERO, Fp12::one().even, Fp6::ZERO];
+    let [mut even, mut odd, mut spare] = [&mut even, &mut odd, &mut spare];
+    let mut g = Factor6::ZERO;
+    look_up(WINDOWS - 1, even);
     for window in (0..WINDOWS - 1).rev() {
         if !is_whole {
-            numerator = (0..BITS).fold(numerator, |it, _| it.square());
+            let raised = (0..BITS).fold(Fp12 { even: *even, odd: *odd }, |it, _| it.square());
+            (*even, *odd) = (raised.even, raised.odd);
         }
-        // Times g + w. A coefficient gains 3p a step, and `times_v` shrinks it every sixth.
-        let (g, Fp12 { even, odd }) = (entry(window), &numerator);
-        numerator = Fp12 { even: even.mul_onto(&g, &odd.times_v()), odd: odd.mul_onto(&g, even) };
+        look_up(window, spare);
+        g.set(spare);
+        // Times g + w. A coefficient gains 3p a step, and is shrunk every sixth.
+        odd.times_v_into(spare);
+        g.add_product(even, spare);
+        g.add_product(odd, even);
+        (even, odd, spare) = (spare, even, odd);
     }
-    numerator.over_conjugate()
+    Fp12 { even: *even, odd: *odd }.over_conjugate()
 }

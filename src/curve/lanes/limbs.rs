@@ -68,9 +68,7 @@ impl<V: Vector> Number<V> {
 
     #[inline(always)]
     pub(super) fn times(&self, other: &Self) -> Wide<V> {
-        let mut product = [V::ZERO; 2 * LIMBS];
-        for_each_limb!(i => add_multiple(&mut product[i..], self, other.0[i]));
-        Uncarried(product)
+        Uncarried([V::ZERO; _]).plus_product(self, other)
     }
 
     /// Equal to `self.times(self)`, in 72 multiplications for its 128.
@@ -156,6 +154,12 @@ impl<V: Vector> Loose<V> {
 }
 
 impl<V: Vector> Wide<V> {
+    #[inline(always)]
+    pub(super) fn plus_product(mut self, a: &Number<V>, b: &Number<V>) -> Self {
+        for_each_limb!(i => add_multiple(&mut self.0[i..], a, b.0[i]));
+        self
+    }
+
     /// A value congruent to `self/R`, from `self/R` to `self/R + p`.
     #[inline(always)]
     pub(super) fn over_r(mut self) -> Loose<V> {
@@ -168,10 +172,5 @@ impl<V: Vector> Wide<V> {
     /// A number below 3p that is congruent to `self/R`. The size of `self` must be below 2³⁴·p².
     pub(super) fn reduce(&self) -> Number<V> {
         kernel!(self.over_r().plus_p(1).carry())
-    }
-
-    /// As [`Self::reduce`], plus `addend`: below `addend + 3p`.
-    pub(super) fn reduce_onto(&self, addend: &Number<V>) -> Number<V> {
-        kernel!((self.over_r().plus_p(1) + *addend).carry())
     }
 }

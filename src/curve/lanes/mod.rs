@@ -4,7 +4,7 @@
 //! |---|---|
 //! | Vector operations | `vector`, in the forms `ifma` and `portable` |
 //! | Integers | `modulus`, `limbs` |
-//! | The field tower | `fp`, `fp2`, `fp6`, `fp12` |
+//! | The field tower | `fp`, `fp2`, `fp6`, `fp12`, and `factor` for the inner loops |
 //! | Pairings | `miller`, `final_exp` |
 //! | Points | `g1`, `decompress` |
 //! | Fixed bases | `table`, `g1_sums`, `gt_powers` |
@@ -13,6 +13,7 @@
 //! changes another's result.
 
 mod decompress;
+mod factor;
 mod final_exp;
 mod fp;
 mod fp12;
@@ -126,7 +127,9 @@ impl<V: Vector> Lanes for Over<V> {
     fn look_up_only(&self, table: &G1Table, digits: &[Digits; LANES]) {
         let choice = table::Choice::new(digits.each_ref().map(|digits| (table, digits)));
         for window in 0..table.windows() {
-            std::hint::black_box(choice.look_up::<V>(window, window, 1));
+            let [mut x, mut y] = [fp::Fp::<V>::ZERO; 2];
+            choice.look_up(window, window, 1, [&mut x, &mut y]);
+            std::hint::black_box([x, y]);
         }
     }
 }

@@ -52,20 +52,20 @@ impl<'a, const N: usize> Choice<'a, N> {
         Self { tables, chunks: Zeroizing::new(chunks) }
     }
 
-    /// The entries of `row` for this window's digits. Where a digit is negative, the elements from
-    /// `first_signed` on are negated. Every entry is read, so no digit shows in an address.
+    /// Writes the entries of `row` for this window's digits. Where a digit is negative, the elements
+    /// from `first_signed` on are negated. Every entry is read, so no digit shows in an address.
     pub(super) fn look_up<V: Vector>(
         &self,
         window: usize,
         row: usize,
         first_signed: usize,
-    ) -> [Fp<V>; N] {
+        entry: [&mut Fp<V>; N],
+    ) {
         kernel! {
             let chunk = V::load(&self.chunks[window]);
             let is_negative = chunk.shift_right(BITS as u32 - 1).sub(V::splat(1));
             let index = chunk.xor(is_negative).and(V::splat(ROW as u64 - 1));
-            let mut entry = [Fp::ZERO; N];
-            for (at, element) in entry.iter_mut().enumerate() {
+            for (at, element) in entry.into_iter().enumerate() {
                 let mut found = Fp::<V>::ZERO;
                 for (table, mask) in &self.tables {
                     let (limbs, mask) = (&table.0[row].0[at], V::load(mask));
@@ -73,12 +73,11 @@ impl<'a, const N: usize> Choice<'a, N> {
                         found.0[i] = found.0[i].xor(V::pick(&limbs[i], index).and(mask))
                     });
                 }
-                *element = match at < first_signed {
-                    true => found,
-                    false => found.replaced_where(is_negative, &found.negated(3)),
-                };
+                if at >= first_signed {
+                    found = found.replaced_where(is_negative, &found.negated(3));
+                }
+                *element = found;
             }
-            entry
         }
     }
 }

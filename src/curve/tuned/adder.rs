@@ -1,30 +1,75 @@
-//! Adds G1 points pairwise in affine form. All additions of a round share one inversion, which
+//! Adds points pairwise in affine form. All additions of a round share one inversion, which
 //! makes each about half the price of a mixed addition.
 
-use blst::{blst_fp, blst_p1_affine};
+use blst::{blst_fp, blst_fp2};
 use zeroize::{DefaultIsZeroes, Zeroizing};
 
-use super::G1;
-use crate::curve::ffi::{fp_inverse, fp_mul, fp_sqr, fp_sub};
+use crate::curve::ffi;
+
+/// The field of G1's coordinates, or of G2's.
+pub(super) trait Coordinate: Copy + Default {
+    fn sub(&self, other: &Self) -> Self;
+    fn mul(&self, other: &Self) -> Self;
+    fn square(&self) -> Self;
+    fn invert(&self) -> Self;
+    fn is_zero(&self) -> bool;
+}
+
+macro_rules! coordinate {
+    ($field:ty: $sub:ident, $mul:ident, $square:ident, $invert:ident, $parts:expr) => {
+        impl Coordinate for $field {
+            fn sub(&self, other: &Self) -> Self {
+                ffi::$sub(self, other)
+            }
+
+            fn mul(&self, other: &Self) -> Self {
+                ffi::$mul(self, other)
+            }
+
+            fn square(&self) -> Self {
+                ffi::$square(self)
+            }
+
+            fn invert(&self) -> Self {
+                ffi::$invert(self)
+            }
+
+            fn is_zero(&self) -> bool {
+                $parts(self).iter().flat_map(|it| it.l).fold(0, |bits, limb| bits | limb) == 0
+            }
+        }
+    };
+}
+
+coordinate!(blst_fp: fp_sub, fp_mul, fp_sqr, fp_inverse, |it: &blst_fp| [*it]);
+coordinate!(blst_fp2: fp2_sub, fp2_mul, fp2_sqr, fp2_inverse, |it: &blst_fp2| it.fp);
 
 #[derive(Clone, Copy, Default)]
-struct Pair {
-    /// The difference of the two x coordinates, later its inverse.
-    denominator: blst_fp,
-    /// The product of the denominators up to and including this one.
-    product: blst_fp,
+pub(super) struct Point<F> {
+    pub(super) x: F,
+    pub(super) y: F,
 }
 
-impl DefaultIsZeroes for Pair {}
+impl<F: Coordinate> DefaultIsZeroes for Point<F> {}
+
+#[derive(Clone, Copy, Default)]
+struct Pair<F> {
+    /// The difference of the two x coordinates, later its inverse.
+    denominator: F,
+    /// The product of the denominators up to and including this one.
+    product: F,
+}
+
+impl<F: Coordinate> DefaultIsZeroes for Pair<F> {}
 
 /// Runs of points laid end to end, each to be added up. They reveal digits, so they are wiped.
-pub(super) struct Adder {
-    points: Zeroizing<Vec<G1>>,
+pub(super) struct Adder<F: Coordinate> {
+    points: Zeroizing<Vec<Point<F>>>,
     lengths: Vec<usize>,
-    pairs: Zeroizing<Vec<Pair>>,
+    pairs: Zeroizing<Vec<Pair<F>>>,
 }
 
-impl Adder {
+impl<F: Coordinate> Adder<F> {
     pub(super) fn with_capacity(points: usize) -> Self {
         Self {
             points: Zeroizing::new(Vec::with_capacity(points)),
@@ -34,7 +79,7 @@ impl Adder {
     }
 
     /// Replaces the runs.
-    pub(super) fn gather(&mut self, runs: impl Iterator<Item = impl Iterator<Item = G1>>) {
+    pub(super) fn gather(&mut self, runs: impl Iterator<Item = impl Iterator<Item = Point<F>>>) {
         self.points.clear();
         self.lengths.clear();
         for run in runs {
@@ -44,7 +89,7 @@ impl Adder {
         }
     }
 
-    pub(super) fn runs(&self) -> impl Iterator<Item = &[G1]> {
+    pub(super) fn runs(&self) -> impl Iterator<Item = &[Point<F>]> {
         self.lengths.iter().scan(self.points.as_slice(), |rest, length| rest.split_off(..*length))
     }
 
@@ -58,11 +103,11 @@ impl Adder {
         let (mut read, mut written, mut pair) = (0, 0, 0);
         for length in &mut self.lengths {
             for _ in 0..*length / 2 {
-                let (p, q) = (&self.points[read].0, &self.points[read + 1].0);
-                let slope = fp_mul(&fp_sub(&q.y, &p.y), &self.pairs[pair].denominator);
-                let x = fp_sub(&fp_sub(&fp_sqr(&slope), &p.x), &q.x);
-                let y = fp_sub(&fp_mul(&slope, &fp_sub(&p.x, &x)), &p.y);
-                self.points[written] = G1(blst_p1_affine { x, y });
+                let (p, q) = (&self.points[read], &self.points[read + 1]);
+                let slope = q.y.sub(&p.y).mul(&self.pairs[pair].denominator);
+                let x = slope.square().sub(&p.x).sub(&q.x);
+                let y = slope.mul(&p.x.sub(&x)).sub(&p.y);
+                self.points[written] = Point { x, y };
                 (read, written, pair) = (read + 2, written + 1, pair + 1);
             }
             if *length % 2 == 1 {
@@ -80,9 +125,9 @@ impl Adder {
         let mut start = 0;
         for &length in &self.lengths {
             for [p, q] in self.points[start..start + length].as_chunks().0 {
-                let denominator = fp_sub(&q.0.x, &p.0.x);
+                let denominator = q.x.sub(&p.x);
                 let product = match self.pairs.last() {
-                    Some(earlier) => fp_mul(&earlier.product, &denominator),
+                    Some(earlier) => earlier.product.mul(&denominator),
                     None => denominator,
                 };
                 self.pairs.push(Pair { denominator, product });
@@ -90,13 +135,13 @@ impl Adder {
             start += length;
         }
         let Some(last) = self.pairs.last() else { return false };
-        if last.product.l.iter().fold(0, |bits, limb| bits | limb) == 0 {
+        if last.product.is_zero() {
             return false;
         }
-        let mut inverse = fp_inverse(&last.product);
+        let mut inverse = last.product.invert();
         for at in (1..self.pairs.len()).rev() {
-            let own = fp_mul(&inverse, &self.pairs[at - 1].product);
-            inverse = fp_mul(&inverse, &self.pairs[at].denominator);
+            let own = inverse.mul(&self.pairs[at - 1].product);
+            inverse = inverse.mul(&self.pairs[at].denominator);
             self.pairs[at].denominator = own;
         }
         self.pairs[0].denominator = inverse;

@@ -7,11 +7,14 @@ use super::encoding::{Check, G1_BYTES};
 use super::{G1, G2, Gt, miller};
 use crate::curve::backend::Backend;
 use crate::curve::inverse::Wiped;
-use crate::curve::lanes::{LANES, Lanes};
+use crate::curve::lanes::Lanes;
 use crate::curve::lines::Lines;
 
 /// A pass of the lane engine costs between one and two of the scalar engine's.
 const FEWEST_FOR_LANES: usize = 2;
+
+/// Bounds the lines that a pass holds outside the budget, to about 4 MiB.
+const POINTS_PREPARED_IN_PASSING: usize = 320;
 
 /// The product of the pairings of `left[i]` with `right[i]`.
 pub(crate) struct Product<'a> {
@@ -24,7 +27,7 @@ pub(crate) struct Product<'a> {
 impl Backend {
     /// How many of `items` one call should get, so that all of rayon's threads have work.
     pub(crate) fn share_of(self, items: usize) -> usize {
-        if self.0.is_some() && items > rayon::current_num_threads() { LANES } else { 1 }
+        if items > rayon::current_num_threads() { self.width() } else { 1 }
     }
 
     /// [`G1::from_bytes`] of each, on rayon's current pool.
@@ -45,7 +48,11 @@ impl Backend {
     pub(crate) fn pair(self, products: &[Product<'_>]) -> Zeroizing<Box<[Gt]>> {
         let left: Vec<Vec<_>> =
             products.iter().map(|it| it.left.iter().map(|point| point.0).collect()).collect();
-        let Some(lanes) = self.lanes_for(products.len()) else {
+        let runs = products.chunk_by(|a, b| std::ptr::eq(a.right, b.right));
+        let unprepared = runs.clone().filter(|run| run[0].lines.is_none());
+        let fits =
+            unprepared.map(|run| run[0].right.len()).sum::<usize>() <= POINTS_PREPARED_IN_PASSING;
+        let Some(lanes) = self.lanes_for(products.len()).filter(|_| fits) else {
             let pair = |(product, left): (&Product<'_>, &Vec<_>)| match product.lines {
                 Some(lines) => miller::pair_prepared(left, lines),
                 None => miller::pair(&product.left, product.right),
@@ -53,7 +60,7 @@ impl Backend {
             return Zeroizing::new(products.iter().zip(&left).map(pair).collect());
         };
         // Lines that are not kept are prepared for this pass, once for neighbours that share them.
-        let runs: Vec<_> = (products.chunk_by(|a, b| std::ptr::eq(a.right, b.right)))
+        let runs: Vec<_> = runs
             .map(|run| (run, run[0].lines.ok_or_else(|| miller::prepare(run[0].right))))
             .collect();
         let lines = runs.iter().flat_map(|(run, lines)| {

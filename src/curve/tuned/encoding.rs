@@ -53,7 +53,7 @@ impl G2 {
         Some(Self(*point.as_ref())).filter(|point| !point.is_identity())
     }
 
-    fn affine(&self) -> G2Affine {
+    pub(super) fn affine(&self) -> G2Affine {
         let mut point = G2Affine::default();
         *point.as_mut() = self.0;
         point

@@ -5,7 +5,7 @@ use blstrs::{G1Affine, G1Projective};
 use group::{Curve, Group};
 use zeroize::Zeroizing;
 
-use super::adder::Adder;
+use super::adder::{Adder, Point};
 use super::{G1, Tuned, native};
 use crate::curve::Sum;
 use crate::curve::backend::Backend;
@@ -61,10 +61,14 @@ impl Base {
 }
 
 #[inline(always)]
-fn entry(table: &[Limbs], digits: &Digits, window: usize) -> G1 {
+fn entry(table: &[Limbs], digits: &Digits, window: usize) -> Point<blst_fp> {
     let (limbs, negative) = digits.look_up(window, &table.as_chunks().0[window]);
     let half = |from: usize| blst_fp { l: std::array::from_fn(|i| limbs[from + i]) };
-    G1(blst_p1_affine { x: half(0), y: fp_negate_if(&half(6), negative) })
+    Point { x: half(0), y: fp_negate_if(&half(6), negative) }
+}
+
+fn in_g1(&Point { x, y }: &Point<blst_fp>) -> G1 {
+    G1(blst_p1_affine { x, y })
 }
 
 pub(super) fn sums(sums: &[Sum<'_, Tuned>]) -> Vec<G1> {
@@ -92,7 +96,7 @@ fn for_lanes<'a>(sum: &Sum<'a, Tuned>) -> Option<G1Sum<'a>> {
     }
     let rest = sum.iter().filter(|(base, _)| base.lane_table().is_none());
     let start: G1Projective = rest.map(|(base, by)| base.point * *native(by)).sum();
-    let affine = Zeroizing::new(Wiped(*start.to_affine().as_ref()));
+    let affine = Box::new(Zeroizing::new(Wiped(*start.to_affine().as_ref())));
     (!bool::from(start.is_identity())).then_some(G1Sum { start: Some(affine), terms })
 }
 
@@ -115,7 +119,7 @@ fn is_paired(sum: &Sum<'_, Tuned>) -> bool {
 }
 
 /// Terms alternate, so that a zero scalar's entries never cancel among themselves.
-fn paired_entries(sum: &Sum<'_, Tuned>) -> impl Iterator<Item = G1> {
+fn paired_entries(sum: &Sum<'_, Tuned>) -> impl Iterator<Item = Point<blst_fp>> {
     let paired = if is_paired(sum) { &sum[..] } else { &[] };
     let mut terms = Vec::with_capacity(paired.len());
     terms.extend(
@@ -128,22 +132,22 @@ fn paired_entries(sum: &Sum<'_, Tuned>) -> impl Iterator<Item = G1> {
 }
 
 /// Adds what the pairwise rounds left, and the terms that had no part in them, by complete formulas.
-fn finish(run: &[G1], sum: &Sum<'_, Tuned>) -> G1 {
+fn finish(run: &[Point<blst_fp>], sum: &Sum<'_, Tuned>) -> G1 {
     let is_paired = is_paired(sum);
     let mut rest =
         sum.iter().filter(|(base, _)| base.scalar_table().is_none() || !is_paired).peekable();
     if let ([only], None) = (run, rest.peek()) {
-        return *only;
+        return in_g1(only);
     }
     let mut total = G1Projective::identity();
     for (base, by) in rest {
         if let Some(table) = base.scalar_table() {
             let digits = Digits::new(by);
-            (0..WINDOWS).for_each(|window| total += entry(table, &digits, window).affine());
+            (0..WINDOWS).for_each(|window| total += in_g1(&entry(table, &digits, window)).affine());
         } else {
             total += base.point * *native(by);
         }
     }
-    run.iter().for_each(|point| total += point.affine());
+    run.iter().for_each(|point| total += in_g1(point).affine());
     G1(*total.to_affine().as_ref())
 }

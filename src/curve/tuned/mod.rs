@@ -64,7 +64,11 @@ impl Arithmetic for Tuned {
     }
 
     fn g2(exponent: &Scalar) -> G2 {
-        g2::multiple(exponent)
+        g2::multiples(std::slice::from_ref(exponent))[0]
+    }
+
+    fn g2_all(exponents: &[Scalar]) -> Zeroizing<Vec<G2>> {
+        g2::multiples(exponents)
     }
 
     fn gt(exponent: &Scalar) -> Gt {
