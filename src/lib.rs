@@ -71,6 +71,8 @@ pub use curve::backend::Backend;
 pub use curve::probes::table_look_ups;
 pub use limits::Budget;
 pub use name::{NameError, StreamName, SubscriberName, Suggestion};
+#[doc(hidden)]
+pub use owner::TokenProgress;
 pub use owner::{Grant, Ledger, Owner, OwnerError, Reach, Subscription};
 pub use policy::PolicyError;
 pub use producer::{Reuse, SealError, Sealer};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::{Grant, Owner, OwnerError};
+use super::{Grant, Owner, OwnerError, TokenProgress};
 use crate::name::SubscriberName;
 use crate::policy::Policy;
 use crate::random;
@@ -49,7 +49,7 @@ impl Owner {
         name: &SubscriberName,
         wanted: Vec<(u32, &Grant)>,
         earlier: Option<&TokenFile<S>>,
-        make: fn(&MasterKey, &Grant, Policy) -> Result<S, OwnerError>,
+        make: fn(&MasterKey, &Grant, Policy, &TokenProgress) -> Result<S, OwnerError>,
     ) -> Result<Arc<TokenFile<S>>, OwnerError> {
         // A grant's number means the same only in a file of this ledger's own past.
         let earlier = earlier.filter(|file| {
@@ -61,7 +61,7 @@ impl Owner {
             let id = (key.public_key().id(), grant.id);
             match earlier.and_then(|file| file.sections.iter().find(|section| section.id() == id)) {
                 Some(kept) => Ok(kept.clone()),
-                None => make(key, grant, grant.compile(key.public_key().schema())?),
+                None => make(key, grant, grant.compile(key.public_key().schema())?, &self.progress),
             }
         };
         let sections = wanted.into_iter().map(section).collect::<Result<_, _>>()?;
@@ -77,10 +77,17 @@ impl Grant {
     }
 }
 
-fn filter(key: &MasterKey, grant: &Grant, policy: Policy) -> Result<Filter, OwnerError> {
+fn filter(
+    key: &MasterKey,
+    grant: &Grant,
+    policy: Policy,
+    progress: &TokenProgress,
+) -> Result<Filter, OwnerError> {
     let secret = &key.secret;
+    progress.plan(policy.conjunctions.len());
     let conjunctions = policy.conjunctions.par_iter().map(|conjunction| {
         let token = secret.p_token(conjunction, &mut random::generator()?);
+        progress.count_one();
         Ok((secret.equalities(conjunction), Terms::encode(&token)))
     });
     let mut conjunctions = conjunctions.collect::<Result<Vec<_>, OwnerError>>()?;
@@ -95,12 +102,22 @@ fn filter(key: &MasterKey, grant: &Grant, policy: Policy) -> Result<Filter, Owne
     })
 }
 
-fn access(key: &MasterKey, grant: &Grant, policy: Policy) -> Result<Access, OwnerError> {
+fn access(
+    key: &MasterKey,
+    grant: &Grant,
+    policy: Policy,
+    progress: &TokenProgress,
+) -> Result<Access, OwnerError> {
     let secret = &key.secret;
     let cells = secret.schema.cells_holding(&policy.columns);
+    progress.plan(policy.conjunctions.len() * cells.len());
     let conjunctions = policy.conjunctions.par_iter().map(|conjunction| {
-        let token = |&cell| Ok(secret.m_token(conjunction, cell, &mut random::generator()?));
-        cells.par_iter().map(|cell| token(cell).map(|token| Terms::encode(&token))).collect()
+        let token = |&cell| {
+            let token = secret.m_token(conjunction, cell, &mut random::generator()?);
+            progress.count_one();
+            Ok(Terms::encode(&token))
+        };
+        cells.par_iter().map(token).collect()
     });
     Ok(Access {
         key: key.public_key().id(),

@@ -3,11 +3,13 @@
 mod authorize;
 mod error;
 mod ledger;
+mod progress;
 
 use std::collections::{BTreeMap, HashMap};
 
 pub use error::OwnerError;
 pub use ledger::{Grant, Ledger, Subscription};
+pub use progress::TokenProgress;
 use zeroize::Zeroizing;
 
 use crate::limits::SUBSCRIBERS;
@@ -37,6 +39,7 @@ pub struct Owner {
     ledger: Ledger,
     /// One for each generation of the ledger, so never empty.
     keys: Vec<MasterKey>,
+    progress: TokenProgress,
 }
 
 impl Owner {
@@ -50,7 +53,8 @@ impl Owner {
             generations: Vec::new(),
             subscribers: BTreeMap::new(),
         };
-        let mut owner = Self { identity, ledger, keys: Vec::new() };
+        let mut owner =
+            Self { identity, ledger, keys: Vec::new(), progress: TokenProgress::default() };
         owner.rotate(schema)?;
         Ok(owner)
     }
@@ -68,7 +72,12 @@ impl Owner {
             keys.into_iter().map(|it| (it.public_key().id(), it)).collect();
         let keys =
             ledger.generations().map(|(id, _)| given.remove(&id).ok_or(OwnerError::MissingKey(id)));
-        Ok(Self { keys: keys.collect::<Result<_, _>>()?, identity, ledger })
+        Ok(Self {
+            keys: keys.collect::<Result<_, _>>()?,
+            identity,
+            ledger,
+            progress: TokenProgress::default(),
+        })
     }
 
     /// The identity, to be stored once.
@@ -164,6 +173,12 @@ impl Owner {
             }
         }
         Ok(())
+    }
+
+    /// Follows the making of tokens.
+    #[doc(hidden)]
+    pub fn token_progress(&self) -> TokenProgress {
+        self.progress.clone()
     }
 
     /// Signs an entry for a control topic.

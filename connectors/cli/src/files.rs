@@ -1,15 +1,16 @@
-//! Small files read within a bound, and files that appear whole or not at all.
+//! Small files, read within a bound and replaced in one step.
 
-use std::fs::{self, File, Permissions};
+use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::os::fd::AsFd;
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use blindsieve::{FormatError, Kind, Schema};
-use tempfile::NamedTempFile;
 use zeroize::Zeroizing;
+
+use crate::draft::Draft;
 
 /// An M-token for 256 conjunctions of 1,024 cells takes some 600 MB.
 const KEY_BYTES: u64 = 4 << 30;
@@ -88,32 +89,8 @@ pub(crate) fn check_output(path: &Path, input: &File) -> Result<()> {
     }
 }
 
-/// A file that will take `path`'s place when it is [kept](keep).
-pub(crate) fn draft(path: &Path, mode: u32) -> Result<NamedTempFile> {
-    let mut builder = tempfile::Builder::new();
-    let draft = builder
-        .prefix(".draft-")
-        .permissions(Permissions::from_mode(mode))
-        .tempfile_in(folder_of(path));
-    draft.map_err(|error| io::Error::from(error.kind())).with_context(|| path.display().to_string())
-}
-
-pub(crate) fn keep(draft: NamedTempFile, path: &Path) -> Result<()> {
-    let kept = draft.as_file().sync_all().and_then(|()| Ok(draft.persist(path)?));
-    kept.and_then(|_| sync_folder(path)).with_context(|| path.display().to_string())
-}
-
 pub(crate) fn replace(path: &Path, bytes: &[u8], mode: u32) -> Result<()> {
-    let mut draft = draft(path, mode)?;
-    draft.write_all(bytes).with_context(|| path.display().to_string())?;
-    keep(draft, path)
-}
-
-/// Makes the file's name survive a power cut.
-pub(crate) fn sync_folder(path: &Path) -> io::Result<()> {
-    File::open(folder_of(path))?.sync_all()
-}
-
-fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|parent| *parent != "").unwrap_or(Path::new("."))
+    let mut draft = Draft::new(path, mode)?;
+    draft.file.write_all(bytes).with_context(|| path.display().to_string())?;
+    draft.keep()
 }

@@ -5,6 +5,7 @@
 mod args;
 mod batches;
 mod commands;
+mod draft;
 mod files;
 mod monitor;
 mod owner_folder;

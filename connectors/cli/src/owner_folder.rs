@@ -12,6 +12,7 @@ use blindsieve::{
 use rayon::prelude::*;
 
 use crate::files::{self, PUBLIC, SECRET};
+use crate::progress::Progress;
 use crate::terminal::say;
 
 const IDENTITY: &str = "identity.key";
@@ -83,6 +84,11 @@ impl OwnerFolder {
         }
         self.save_ledger()?;
         fs::create_dir_all(self.root.join("grants"))?;
+        let tokens = self.owner.token_progress();
+        let _bar = Progress::of_tokens().following(move || {
+            let (made, left) = tokens.made_and_left();
+            (made, Some(left))
+        });
         touched.par_iter().try_for_each(|name| self.save_tokens(name))?;
         files::replace(&self.public_key_path(), self.owner.public_key().as_bytes(), PUBLIC)?;
         Ok(fs::remove_file(unfinished)?)

@@ -18,6 +18,10 @@ impl Progress {
         Self::new(total, "{bytes}", "{total_bytes}", "{bytes_per_sec}")
     }
 
+    pub(crate) fn of_tokens() -> Self {
+        Self::new(Some(0), "{human_pos}", "{human_len} tokens", "{per_sec:0}")
+    }
+
     fn new(total: Option<u64>, done: &str, all: &str, rate: &str) -> Self {
         let template = match total {
             Some(_) => format!("{{wide_bar}} {done} of {all}, {rate}, {{eta}} left"),

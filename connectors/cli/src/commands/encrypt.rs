@@ -9,6 +9,7 @@ use blindsieve_formats::Fitter;
 use clap::Args;
 
 use crate::args::{KeyArg, ReadArgs, SealArgs, WorkArgs};
+use crate::draft::Draft;
 use crate::progress::Progress;
 use crate::row_input::RowInput;
 use crate::terminal::{count, say};
@@ -62,9 +63,7 @@ impl Encrypt {
                     OpenOptions::new().write(true).create(true).truncate(true).open(&self.out);
                 Box::new(file.context(out_name.clone())?)
             }
-            _ => Box::new(
-                draft.insert(files::draft(&self.out, files::PUBLIC)?).as_file().try_clone()?,
-            ),
+            _ => Box::new(draft.insert(Draft::new(&self.out, files::PUBLIC)?).file.try_clone()?),
         };
         let tally = input.rejects.as_ref().map(|rejects| rejects.tally.clone());
         let mut job = Job {
@@ -81,7 +80,7 @@ impl Encrypt {
             anyhow!("{error}. Sealed {sealed} before that, but {out_name} {fate}.")
         })?;
         writer.finish().context(out_name.clone())?;
-        draft.map(|draft| files::keep(draft, &self.out)).transpose()?;
+        draft.map(Draft::keep).transpose()?;
         say!("Sealed {sealed} into {out_name}.");
         tally.iter().for_each(|tally| tally.report());
         Ok(())

@@ -2,12 +2,11 @@
 
 use super::*;
 
+const CAP: &str = "ulimit -v 400000; export MALLOC_ARENA_MAX=1 RAYON_NUM_THREADS=2";
+
 #[track_caller]
 fn assert_refused(site: &Site, script: &str, part: &str) {
-    let capped = format!(
-        "set +o pipefail; ulimit -v 400000; export MALLOC_ARENA_MAX=1 RAYON_NUM_THREADS=2; {script}"
-    );
-    site.shell(&capped).failed_with(&[part]);
+    site.shell(&format!("set +o pipefail; {CAP}; {script}")).failed_with(&[part]);
 }
 
 #[test]
@@ -58,4 +57,16 @@ fn schemas_and_policies_past_a_limit_are_refused() {
     site.write("large.csv", format!("id,ward,fever,note\n1,icu,no,{}\n", "x".repeat(1_000_000)));
     assert_refused(&site, &format!("blindsieve {ENCRYPT} large.csv"), "the limit is 1000000");
     site.ok(&format!("{ENCRYPT} large.csv --max-record-bytes 2000000"));
+}
+
+#[test]
+fn one_row_of_the_widest_schema_is_sealed_under_the_cap_by_either_engine() {
+    let site = site();
+    let column = |at| format!("[[column]]\nname = 'c{at}'\ntype = 'integer'\n");
+    site.init(&("stream = 's'\n".to_owned() + &(0..1024).map(column).collect::<String>()), &[]);
+    site.write("one.jsonl", "{\"c1\": 7}");
+    for engine in ["auto", "scalar"] {
+        let script = format!("{CAP}; blindsieve {ENCRYPT} one.jsonl --engine {engine}");
+        site.shell(&script).succeeded().said(&["Sealed 1 row"]);
+    }
 }

@@ -115,3 +115,29 @@ fn the_demo_needs_nothing_else_and_fits_one_screen() {
     assert!(screen.contains("exactly what filtering the plaintext gives"));
     assert!(screen.lines().count() <= 24);
 }
+
+#[test]
+fn the_engine_can_be_forced_and_the_debug_log_names_it() {
+    let site = visits_site("");
+    let own = format!("the engine is {}", blindsieve::Backend::current().name());
+    site.ok(&format!("{ENCRYPT} rows.csv --log-level debug")).said(&[&own]);
+    site.ok(&format!("{SELECT} --engine scalar --log-level debug")).said(&["the engine is scalar"]);
+    let site = site.with("BLINDSIEVE_ENGINE", "scalar");
+    let opened = site.ok(&format!("{DECRYPT} --log-level debug")).said(&["the engine is scalar"]);
+    assert_eq!(lines(&opened.stdout), ALICE.expects(0..20));
+}
+
+#[test]
+fn a_killed_encrypt_leaves_no_draft() {
+    use std::io::Write;
+
+    let site = visits_site("");
+    let before = site.shell("ls -A").stdout;
+    let mut encrypt = site.spawn(ENCRYPT);
+    // More than a pipe and a batch hold, so it is sealing by the time that this returns.
+    let rows = visits::csv(0..5000);
+    let mut input = encrypt.take_stdin();
+    input.write_all(rows.as_bytes()).unwrap();
+    drop(encrypt);
+    assert_eq!(site.shell("ls -A").stdout, before);
+}
