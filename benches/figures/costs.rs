@@ -1,5 +1,6 @@
 //! What a row costs in the file commands.
 
+use blindsieve::Backend;
 use blindsieve_harness::Site;
 
 use crate::flights::{self, ROWS, TWO_EQUALITIES, USUAL};
@@ -29,37 +30,50 @@ pub(crate) fn repeat(site: &Site, file: &str, times: usize) {
     site.write(file, site.read(file).repeat(times));
 }
 
+/// Prints a row of the table: the cost on each engine.
+fn compare(work: &str, site: &Site, arguments: &str, rows: usize) {
+    let [scalar, auto] =
+        ["scalar", "auto"].map(|it| per_row(site, &format!("{arguments} --engine {it}"), rows));
+    let digits = if auto < 0.1 { 4 } else { 2 };
+    println!("| {work} | {auto:.digits$} | {scalar:.digits$} |");
+}
+
+fn print_heading() {
+    println!("| Pairings a row | {} | scalar |\n|---|---|---|", Backend::current().name());
+}
+
 pub(crate) fn costs() {
-    println!("| Work | Pairings a row |\n|---|---|");
-    let site = flights_site(&USUAL, ROWS);
-    println!("| encrypt flights: 19 cells, 4 selectable | {:.2} |", per_row(&site, ENCRYPT, ROWS));
-    println!("| select flights, 2 equalities | {:.2} |", per_row(&site, SELECT, ROWS));
-    let matches =
-        site.ok("decrypt out/a.sealed --token owner/grants/a.mtoken").stdout.lines().count();
-    let times = ROWS.div_ceil(matches);
+    const MANY: usize = 2 * ROWS;
+    const DECRYPT: &str = "decrypt out/a.sealed --token owner/grants/a.mtoken";
+
+    print_heading();
+    let site = flights_site(&USUAL, MANY);
+    compare("encrypt flights: 19 cells, 4 selectable", &site, ENCRYPT, MANY);
+    compare("select flights, 2 equalities", &site, SELECT, MANY);
+    let matches = site.ok(DECRYPT).stdout.lines().count();
+    let times = MANY.div_ceil(matches);
     repeat(&site, "out/a.sealed", times);
-    let decrypt =
-        per_row(&site, "decrypt out/a.sealed --token owner/grants/a.mtoken", times * matches);
-    println!("| decrypt one cell, 2 equalities | {decrypt:.2} |");
+    compare("decrypt one cell, 2 equalities", &site, DECRYPT, times * matches);
     let tokens =
         flights::p_tokens(&site, flights::thirty_three_policies().into_iter().cycle().take(100));
-    let many = per_row(&site, &format!("select rows.sealed --out-dir out {tokens}"), ROWS);
-    println!("| select flights, 100 subscribers over 33 policies | {many:.1} |");
-    let size = site.read("rows.sealed").len() / ROWS;
+    let select = format!("select rows.sealed --out-dir out {tokens}");
+    compare("select flights, 100 subscribers over 33 policies", &site, &select, MANY);
+    let size = site.read("rows.sealed").len() / MANY;
 
-    for (layout, width, rows) in
-        [("compact", 16, 200), ("compact", 128, 100), ("paper", 16, ROWS), ("paper", 128, 50)]
-    {
+    for (layout, width, rows) in [("paper", 16, MANY), ("compact", 128, 100), ("paper", 128, 50)] {
         let site = prepared(flights::wide(width, layout, rows));
-        let encrypt = per_row(&site, ENCRYPT, rows);
-        if rows == ROWS {
-            println!("| encrypt `{layout}`, {width} columns, all selectable | {encrypt:.1} |");
+        if rows == MANY {
+            compare(
+                &format!("encrypt `{layout}`, {width} selectable columns"),
+                &site,
+                ENCRYPT,
+                rows,
+            );
+        } else {
+            site.ok(ENCRYPT);
         }
-        repeat(&site, "rows.sealed", ROWS / rows);
-        println!(
-            "| select `{layout}`, {width} columns, 2 equalities | {:.2} |",
-            per_row(&site, SELECT, ROWS)
-        );
+        repeat(&site, "rows.sealed", MANY / rows);
+        compare(&format!("select `{layout}`, {width} columns, 2 equalities"), &site, SELECT, MANY);
     }
     println!("\nA sealed flight takes {size} bytes in a file.");
 }
@@ -67,14 +81,14 @@ pub(crate) fn costs() {
 pub(crate) fn reuse() {
     const MANY: usize = 100_000;
     let site = flights_site(&["origin", "carrier"], MANY);
-    let encrypt = per_row(&site, &format!("{ENCRYPT} --reuse-header {MANY}"), MANY);
-    println!("| Work | Pairings a row |\n|---|---|\n| encrypt with reuse | {encrypt:.4} |");
-    println!("| select with reuse | {:.4} |", per_row(&site, SELECT, MANY));
+    print_heading();
+    compare("encrypt with reuse", &site, &format!("{ENCRYPT} --reuse-header {MANY}"), MANY);
+    compare("select with reuse", &site, SELECT, MANY);
 }
 
 pub(crate) fn threads() {
     println!("| Work | Two threads | Two processes |\n|---|---|---|");
-    let site = flights_site(&USUAL, ROWS);
+    let site = flights_site(&USUAL, 4 * ROWS);
     for (work, command) in [("encrypt", ENCRYPT), ("select", SELECT)] {
         let seconds = |processes: usize, threads: usize| {
             wall_seconds(|| {

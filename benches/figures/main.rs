@@ -9,13 +9,15 @@ mod flights;
 mod kafka;
 mod measure;
 mod scaling;
+mod start_up;
 #[path = "../unit.rs"]
 mod unit;
 
 fn main() {
     let wanted: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let sections: [(&str, fn()); 7] = [
+    let sections: [(&str, fn()); 8] = [
         ("costs", costs::costs),
+        ("start-up", start_up::start_up),
         ("reuse", costs::reuse),
         ("threads", costs::threads),
         ("scaling", scaling::scaling),

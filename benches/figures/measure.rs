@@ -20,7 +20,11 @@ pub(crate) struct Cost {
 /// Runs a command on one thread. It is stopped several times a second to time the unit, since
 /// the clock's speed drifts by far more than the ratio does.
 pub(crate) fn cost(site: &Site, arguments: &str) -> Cost {
-    let process = site.spawn(&format!("{arguments} --threads 1"));
+    cost_as_given(site, &format!("{arguments} --threads 1"))
+}
+
+pub(crate) fn cost_as_given(site: &Site, arguments: &str) -> Cost {
+    let process = site.spawn(arguments);
     let (mut rates, mut peak_mib) = (Vec::new(), 0f64);
     while !process.has_exited() {
         for _ in 0..10 {
