@@ -4,7 +4,11 @@
 #   KAFKA_ACLS='kafka-acls.sh --bootstrap-server HOST:PORT' acls.sh STREAM PRINCIPAL ROLE
 #
 # ROLE is one of: owner, producer, from-topic TOPIC, selector, replay NAME, subscriber NAME,
-# to-topic NAME TOPIC.
+# to-topic NAME TOPIC. With --topic-prefix, put the prefix before STREAM.
+#
+# A bridge between two clusters needs a role on each:
+#   --from-brokers   from-other TOPIC on the stream's, and other-source TOPIC on the other
+#   --to-brokers     subscriber NAME on the stream's, and other-target NAME TOPIC on the other
 set -euo pipefail
 
 stream=$1 principal=$2 role=$3
@@ -18,8 +22,8 @@ control=(--topic "$stream.keys" --topic "$stream.subscriptions")
 
 case $role in
 owner)
-    allow Create --operation Describe --topic "$stream." "${prefixed[@]}"
-    allow Read "${control[@]}"
+    allow Create --operation Describe --operation DescribeConfigs --topic "$stream." "${prefixed[@]}"
+    allow Read --operation AlterConfigs "${control[@]}"
     allow Write "${control[@]}" --transactional-id "$stream.publish"
     allow Describe --group "$stream.control"
     ;;
@@ -28,11 +32,16 @@ producer)
     allow Write --topic "$stream.sealed"
     allow Describe --group "$stream.control"
     ;;
-from-topic)
-    allow Read --topic "$stream.keys" --topic "$4" --group "$stream.produce.$4"
+from-topic | from-other)
+    # Kafka takes a group's offsets only for a topic that the principal may read.
+    if [[ $role == from-topic ]]; then source=$4; else source=$stream.sealed; fi
+    allow Read --topic "$stream.keys" --topic "$source" --group "$stream.produce.$4"
     allow Write --topic "$stream.sealed" --topic "$stream.dead"
     allow Write --transactional-id "$stream.produce.$4." "${prefixed[@]}"
     allow Describe --group "$stream.control"
+    ;;
+other-source)
+    allow Read --topic "$4"
     ;;
 selector)
     allow Read --topic "$stream.sealed" "${control[@]}" --group "$stream.selector"
@@ -48,8 +57,9 @@ replay)
 subscriber)
     allow Read --topic "$stream.to.$4" --group "$stream.consume.$4"
     ;;
-to-topic)
-    allow Read --topic "$stream.to.$4" --group "$stream.consume.$4.$5"
+to-topic | other-target)
+    if [[ $role == to-topic ]]; then source=$stream.to.$4; else source=$5; fi
+    allow Read --topic "$source" --group "$stream.consume.$4.$5"
     allow Write --topic "$5"
     allow Write --transactional-id "$stream.consume.$4.$5." "${prefixed[@]}"
     ;;

@@ -93,3 +93,34 @@ tests:
         exp_alerts:
           - exp_labels: { stream: s, severity: critical }
             exp_annotations: { summary: "Records were deleted before they were read." }
+  - interval: 1m
+    input_series:
+      - { series: 'blindsieve_undelivered_total{stream="s",subscriber="a"}', values: "0x9 3x20" }
+    alert_rule_test:
+      - { eval_time: 9m, alertname: BlindsieveRowsUndelivered, exp_alerts: [] }
+      - eval_time: 25m
+        alertname: BlindsieveRowsUndelivered
+        exp_alerts:
+          - exp_labels: { stream: s, subscriber: a, severity: critical }
+            exp_annotations: { summary: "A subscriber lacks rows until they are replayed." }
+  - interval: 1m
+    input_series:
+      - { series: 'blindsieve_held_up_seconds{stream="s"}', values: "0x9 60+60x20" }
+    alert_rule_test:
+      - { eval_time: 9m, alertname: BlindsievePartitionHeldUp, exp_alerts: [] }
+      - eval_time: 25m
+        alertname: BlindsievePartitionHeldUp
+        exp_alerts:
+          - exp_labels: { stream: s, severity: critical }
+            exp_annotations: { summary: "An open transaction keeps a partition from being read." }
+  # These counters rose before their first scrape, and never again.
+  - interval: 1m
+    input_series:
+      - { series: 'blindsieve_start_timestamp_seconds{stream="s"}', values: "0x90" }
+      - { series: 'blindsieve_offset_resets_total{stream="s"}', values: "1x90" }
+      - { series: 'blindsieve_dead_letters_total{stream="s",reason="damaged"}', values: "1x90" }
+      - { series: 'blindsieve_control_entries_ignored_total{stream="s"}', values: "1x90" }
+      - { series: 'blindsieve_undelivered_total{stream="s",subscriber="a"}', values: "1x90" }
+    promql_expr_test:
+      - { expr: "count(ALERTS)", eval_time: 2m, exp_samples: [{ labels: "{}", value: 4 }] }
+      - { expr: "count(ALERTS)", eval_time: 80m, exp_samples: [] }

@@ -1,4 +1,5 @@
 # docs/operations.md says what to do on each alert.
+# `increase` misses what a counter had reached by its first scrape, so a young role's counts in full.
 groups:
   - name: blindsieve
     rules:
@@ -24,6 +25,8 @@ groups:
       - alert: BlindsieveDeadLetters
         expr: >-
           sum by (stream) (increase(blindsieve_dead_letters_total{reason!="undeliverable"}[10m])) > 0
+          or sum by (stream) (blindsieve_dead_letters_total{reason!="undeliverable"}
+            and on (instance, stream, role) time() - blindsieve_start_timestamp_seconds < 600) > 0
         labels: { severity: warning }
         annotations: { summary: "Records went to the dead-letter topic." }
       - alert: BlindsieveSubscriberTopicBroken
@@ -32,6 +35,18 @@ groups:
         for: 1m
         labels: { severity: critical }
         annotations: { summary: "A subscriber's topic refuses its rows." }
+      - alert: BlindsieveRowsUndelivered
+        expr: >-
+          sum by (stream, subscriber) (increase(blindsieve_undelivered_total[1h])) > 0
+          or sum by (stream, subscriber) (blindsieve_undelivered_total
+            and on (instance, stream, role) time() - blindsieve_start_timestamp_seconds < 3600) > 0
+        labels: { severity: critical }
+        annotations: { summary: "A subscriber lacks rows until they are replayed." }
+      - alert: BlindsievePartitionHeldUp
+        expr: >-
+          blindsieve_held_up_seconds > 300
+        labels: { severity: critical }
+        annotations: { summary: "An open transaction keeps a partition from being read." }
       - alert: BlindsieveTransactionsFailing
         expr: >-
           sum by (stream, role) (increase(blindsieve_transactions_total{outcome="failed"}[5m])) > 10
@@ -41,6 +56,8 @@ groups:
       - alert: BlindsieveControlEntriesIgnored
         expr: >-
           sum by (stream) (increase(blindsieve_control_entries_ignored_total[10m])) > 0
+          or sum by (stream) (blindsieve_control_entries_ignored_total
+            and on (instance, stream, role) time() - blindsieve_start_timestamp_seconds < 600) > 0
         labels: { severity: warning }
         annotations: { summary: "Someone other than the owner writes to a control topic." }
       - alert: BlindsieveWaitingForToken
@@ -52,5 +69,7 @@ groups:
       - alert: BlindsieveRecordsExpired
         expr: >-
           sum by (stream, role) (increase(blindsieve_offset_resets_total[1h])) > 0
+          or sum by (stream, role) (blindsieve_offset_resets_total
+            and on (instance, stream, role) time() - blindsieve_start_timestamp_seconds < 3600) > 0
         labels: { severity: critical }
         annotations: { summary: "Records were deleted before they were read." }

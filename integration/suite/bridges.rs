@@ -5,16 +5,12 @@ use std::thread::sleep;
 use std::time::Duration;
 
 use blindsieve_harness::visits::{self, ALICE, assert_same};
-use blindsieve_harness::{Broker, Topics};
+use blindsieve_harness::{Broker, Signal, Topics};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
+use rdkafka::admin::{NewTopic, TopicReplication};
 
-use crate::pipeline::{KEY, Pipeline};
-
-pub(crate) fn texts(pipeline: &Pipeline, topic: &str) -> Vec<String> {
-    let records = pipeline.topics.read(topic).into_iter();
-    records.map(|record| String::from_utf8(record.payload.unwrap()).unwrap()).collect()
-}
+use crate::pipeline::{IMPATIENT, KEY, Pipeline, objects, texts};
 
 pub(crate) fn both_bridges_are_exactly_once_under_sigkill(broker: &Broker) {
     let pipeline = Pipeline::new(broker, "bridged", &[ALICE.grant()]);
@@ -28,9 +24,7 @@ pub(crate) fn both_bridges_are_exactly_once_under_sigkill(broker: &Broker) {
     for _ in 0..6 {
         let running = bridges.each_ref().map(|bridge| pipeline.start(bridge));
         for _ in 0..rng.random_range(5..15) {
-            pipeline
-                .topics
-                .write("bridged-in", &(rows..rows + 15).map(visits::json).collect::<Vec<_>>());
+            pipeline.topics.write("bridged-in", &objects(rows..rows + 15));
             rows += 15;
         }
         running.iter().for_each(|bridge| bridge.await_metric("rows_out_total", "", 1));
@@ -41,7 +35,7 @@ pub(crate) fn both_bridges_are_exactly_once_under_sigkill(broker: &Broker) {
     selector.await_metric("rows_in_total", "", rows as usize);
     selector.terminate();
     pipeline.ok(&format!("{} --until-end", bridges[1]));
-    assert_eq!(texts(&pipeline, "bridged-out"), ALICE.expects(0..rows));
+    assert_eq!(texts(&pipeline.topics, "bridged-out"), ALICE.expects(0..rows));
     assert!(
         pipeline
             .stored("sealed")
@@ -99,4 +93,104 @@ pub(crate) fn partition_by_keeps_one_value_in_order(broker: &Broker) {
         used.iter()
             .all(|at| sealed.iter().filter(|record| record.partition == *at).count() % 20 == 0)
     );
+}
+
+pub(crate) fn bridges_to_another_cluster_are_exactly_once(broker: &Broker) {
+    let (pipeline, trusted) = (Pipeline::new(broker, "apart", &[ALICE.grant()]), Broker::start());
+    let plain = Topics::at(&trusted.address);
+    // More partitions than any topic has on the stream's side.
+    plain.create("in", 5);
+    plain.create("out", 2);
+    let selector = pipeline.start(&format!("selector {KEY}"));
+    let inbound =
+        format!("produce --from-topic in --from-brokers {} {KEY} {IMPATIENT}", trusted.address);
+    let outbound = format!(
+        "{} --to-topic out --to-brokers {}",
+        Pipeline::consume_command("alice"),
+        trusted.address
+    );
+    let (producer, rng, mut rows) = (plain.producer(&[]), &mut StdRng::seed_from_u64(3), 0);
+    let mut feed = |partition| {
+        let texts = objects(rows..rows + 20);
+        let payloads: Vec<_> = texts.iter().map(|text| Some(text.as_bytes())).collect();
+        Topics::write_with(&producer, "in", partition, &payloads);
+        rows += 20;
+        rows
+    };
+    for _ in 0..4 {
+        let running = [&inbound, &outbound].map(|bridge| pipeline.start(bridge));
+        (0..5).for_each(|partition| _ = feed(partition));
+        running.iter().for_each(|bridge| bridge.await_metric("rows_out_total", "", 1));
+        sleep(Duration::from_millis(rng.random_range(0..50)));
+    }
+
+    // The second instance takes over from one that is frozen, and finds a new partition.
+    let [first, second] =
+        ["a", "b"].map(|name| pipeline.start(&format!("{inbound} --instance {name}")));
+    selector.await_metric("rows_in_total", "", feed(0) as usize);
+    feed(1);
+    first.signal(Signal::STOP);
+    selector.await_metric("rows_in_total", "", feed(2) as usize);
+    assert!(second.metric("rows_in_total", "") >= 20.0);
+    first.signal(Signal::CONT);
+    plain.grow("in", 6);
+    plain.write("in", &objects(1000..1001));
+    Topics::write_with(&plain.producer(&[]), "in", 5, &[Some(visits::json(1003).as_bytes())]);
+    let rows = feed(3);
+    selector.await_metric("rows_in_total", "", rows as usize + 2);
+    [first, second].into_iter().for_each(|bridge| drop(bridge.terminate()));
+
+    // The offsets outlive the source topic here, and must not be used on its next life.
+    plain.delete("in");
+    plain.create("in", 1);
+    plain.write("in", &objects(2000..2200));
+    pipeline.ok(&format!("{inbound} --until-end")).said(&["was made again", "Sent 200 rows"]);
+    pipeline.ok(&format!("{inbound} --until-end")).said(&["Sent 0 rows"]);
+    selector.await_metric("rows_in_total", "", rows as usize + 202);
+    selector.terminate();
+    pipeline.ok(&format!("{outbound} --until-end"));
+    assert_same(
+        texts(&plain, "out"),
+        ALICE.expects((0..rows).chain([1000, 1003]).chain(2000..2200)),
+    );
+    assert_eq!(["in", "out"].map(|topic| pipeline.topics.partitions(topic)), [0, 0]);
+
+    // Neither a namesake on a third cluster, nor settings without brokers, go through by mistake.
+    pipeline.topics.create("in", 1);
+    let elsewhere = inbound.replace(&trusted.address, &broker.address);
+    assert_eq!(pipeline.run(&elsewhere).said(&["name a new group"]).code, Some(2));
+    pipeline.topics.delete("in");
+    let unaddressed = format!(
+        "BLINDSIEVE_TO_KAFKA_CLIENT_ID=a blindsieve {} --to-topic out",
+        Pipeline::consume_command("alice")
+    );
+    assert_eq!(pipeline.shell(&unaddressed).said(&["--to-brokers"]).code, Some(2));
+}
+
+pub(crate) fn a_key_column_feeds_a_compacted_topic(broker: &Broker) {
+    let pipeline = Pipeline::new(broker, "keyed", &[("all", "SELECT id, ward")]);
+    let compacted = NewTopic::new("keyed-out", 5, TopicReplication::Fixed(1));
+    pipeline.topics.create_as(&compacted.set("cleanup.policy", "compact"));
+    pipeline.write("rows.csv", visits::csv(0..40) + "40,,true,no ward\n");
+    pipeline.ok(&format!("produce rows.csv {KEY} --partition-by id"));
+    pipeline.select_all();
+    let bridge = format!("{} --to-topic keyed-out --until-end", Pipeline::consume_command("all"));
+    pipeline.run(&bridge).failed_with(&["keyed-out refuses"]);
+    pipeline.run(&format!("{bridge} --key-column wart")).failed_with(&["did you mean \"ward\""]);
+    pipeline
+        .run(&format!("{bridge} --key-column ward"))
+        .failed_with(&["keyed.to.all, partition", "is null"]);
+    pipeline.ok(&format!("{bridge} --key-column ward --skip-unreadable")).said(&["Skipped 1"]);
+
+    // Each key is where a producer that partitions as Java's do puts it.
+    let records = pipeline.topics.read("keyed-out");
+    let java = pipeline.topics.producer(&[("partitioner", "murmur2")]);
+    assert_eq!(records.len(), 40);
+    for record in records {
+        let ward = visits::ward(visits::id_of(str::from_utf8(&record.payload.unwrap()).unwrap()));
+        assert_eq!(record.key.unwrap(), ward.as_bytes());
+        let probe = rdkafka::producer::FutureRecord::<_, ()>::to("keyed-out").key(ward);
+        let placed = futures::executor::block_on(java.send_result(probe).unwrap());
+        assert_eq!(placed.unwrap().unwrap().partition, record.partition);
+    }
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::thread::sleep;
 use std::time::Duration;
 
-use blindsieve_harness::visits::{ALICE, BOB, assert_same};
+use blindsieve_harness::visits::{self, ALICE, BOB, assert_same};
 use blindsieve_harness::{Broker, DEADLINE, Signal, Topics, eventually};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
@@ -144,4 +144,26 @@ pub(crate) fn many_subscribers_do_not_outlast_the_poll_interval(broker: &Broker)
     assert!(selector.metric("batch_rows_count", "") >= 12.0);
     selector.terminate();
     pipeline.assert_exactly_once(&ALICE, 0..24);
+}
+
+pub(crate) fn a_quota_slows_the_selector_and_does_not_stop_it(broker: &Broker) {
+    let (pipeline, owner) = Pipeline::crowd(broker, "quota", (0..20).map(|_| "SELECT id".into()));
+    pipeline.publish(&owner, 1);
+    pipeline.write("rows.csv", visits::csv(0..3000));
+    pipeline.ok(&format!("produce rows.csv {KEY} --reuse-header 1000"));
+    let quota = |change: &str| {
+        let alter = "--alter --entity-type clients --entity-name throttled";
+        pipeline.shell(&format!("{} {alter} {change}", broker.tool("ConfigCommand"))).succeeded();
+    };
+    quota("--add-config producer_byte_rate=100000");
+    let selector = pipeline.start(&format!("selector {KEY} -X client.id=throttled"));
+    // These are several times what the broker lets through in a first burst.
+    selector.await_metric("rows_in_total", "", 300);
+    assert!(selector.metric("rows_in_total", "") < 1500.0, "the quota has no effect");
+    quota("--delete-config producer_byte_rate");
+    selector.await_metric("rows_in_total", "", 3000);
+    selector.terminate();
+    let mut sources: Vec<_> = pipeline.stored("to.s19").iter().map(|it| it.source()).collect();
+    sources.sort();
+    assert!(sources.len() == 3000 && sources.windows(2).all(|pair| pair[0] != pair[1]));
 }

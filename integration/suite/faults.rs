@@ -225,16 +225,25 @@ pub(crate) fn sigterm_is_obeyed_with_the_broker_down(_: &Broker) {
     let selector = start(&format!("selector {KEY} --threads 1"));
     let address = selector.address();
     eventually("it is healthy", || http_get(&address, "/healthz").0 == 200);
+    // This one has nothing to read, and so nothing but its own questions can fail.
+    let quiet = Pipeline::new(&broker, "quiet", &[ALICE.grant()]);
+    let idle = quiet.start(&format!("{} --stall-seconds 3", Pipeline::consume_command("alice")));
+    idle.until("it is healthy", || http_get(&idle.address(), "/healthz").0 == 200);
     broker.kill();
     let mut input = producer.take_stdin();
     input.write_all(visits::csv(2000..2010).as_bytes()).unwrap();
     selector.until("/healthz fails", || http_get(&address, "/healthz").0 == 503);
     assert_eq!(http_get(&address, "/readyz").0, 503);
+    idle.until("/healthz fails", || http_get(&idle.address(), "/healthz").0 == 503);
+    // `timeout` sends two signals. Past its deadline, or at the second, it would exit with 1.
+    idle.signal(Signal::TERM);
+    std::thread::sleep(std::time::Duration::from_millis(50));
+    idle.terminate();
     [&selector, &consumer, &producer].iter().for_each(|process| process.signal(Signal::TERM));
     // Each ends while the broker is still down: with 1 if it had to give up on a batch.
-    [selector, consumer]
-        .into_iter()
-        .for_each(|role| assert!(matches!(role.finish().code, Some(0 | 1))));
+    assert!(matches!(selector.finish().code, Some(0 | 1)));
+    let consumer = consumer.finish();
+    assert!(consumer.code == Some(0) || consumer.stderr.contains("may come again"), "{consumer:?}");
     assert_eq!(producer.finish().code, Some(1));
 
     broker.restart();
@@ -254,4 +263,32 @@ pub(crate) fn records_that_expire_unread_are_reported(broker: &Broker) {
     selector.await_metric("rows_in_total", "", 10);
     selector.terminate().said(&["deleted before they were read"]);
     pipeline.assert_exactly_once(&ALICE, (0..10).chain(20..30));
+
+    // A group whose offsets have expired too is like one that never had any.
+    let pipeline = Pipeline::new(broker, "forgotten", &[ALICE.grant()]);
+    pipeline.topics.write(&pipeline.topic("sealed"), &pipeline.seal(0..30));
+    pipeline.topics.expire(&pipeline.topic("sealed"), 20);
+    let selector = pipeline.start(&format!("selector {KEY}"));
+    selector.await_metric("rows_in_total", "", 10);
+    assert_eq!(selector.metric("offset_resets_total", ""), 1.0);
+    selector.terminate().said(&["partition 0 starts at offset 20"]);
+}
+
+/// A race at the exit shows about once in a hundred runs. `integration/long exits` makes sure.
+pub(crate) fn produce_exits_cleanly(broker: &Broker) {
+    crate::long::exits::run_on(broker, 40);
+}
+
+pub(crate) fn recovery_among_many_subscribers_takes_one_list_of_topics(broker: &Broker) {
+    let (pipeline, owner) = Pipeline::crowd(broker, "many", (0..40).map(|_| ALICE.policy.into()));
+    pipeline.publish(&owner, 1);
+    let selector = pipeline.start(&format!("selector {KEY} --log-level debug"));
+    pipeline.produce(0..1);
+    selector.await_metric("matches_total", "", 40);
+    pipeline.topics.delete(&pipeline.topic("to.s7"));
+    pipeline.produce(5..6);
+    selector.await_metric("matches_total", "", 79);
+    assert_eq!(selector.metric("undelivered_total", "\"s7\""), 1.0);
+    let lookups = selector.terminate().stderr.matches("looking up").count();
+    assert!((2..10).contains(&lookups), "{lookups}");
 }

@@ -1,14 +1,19 @@
 //! Tests on real Kafka and Prometheus. Each compares what subscribers got with plain evaluation.
 //!
 //! They start and stop their own brokers. One whose tools are missing is reported as ignored,
-//! unless `CI=true`.
+//! unless `CI=true`. So are the long runs, which `integration/long` starts.
 
 mod access;
 mod bridges;
+mod cluster;
 mod exactly_once;
 mod faults;
+mod lives;
+mod logins;
+mod long;
 mod monitoring;
 mod pipeline;
+mod publishing;
 mod replay;
 mod secured;
 mod spine;
@@ -27,6 +32,9 @@ macro_rules! tests {
 }
 
 const TESTS: &[Test] = tests![
+    publishing::more_partitions_than_one_request_may_make,
+    cluster::three_brokers_lose_one_and_a_subscriber_is_given_up,
+    exactly_once::a_quota_slows_the_selector_and_does_not_stop_it,
     exactly_once::twenty_sigkills_lose_and_repeat_nothing,
     exactly_once::three_selectors_join_leave_and_freeze,
     exactly_once::all_roles_outlive_a_broker_crash,
@@ -40,18 +48,33 @@ const TESTS: &[Test] = tests![
     replay::killed_midway_it_goes_on_where_it_was,
     replay::rows_that_came_as_cover_are_delivered_under_a_new_policy,
     replay::a_size_limit_holds_back_only_the_rows_past_it,
+    lives::partitions_added_during_a_restart_are_read,
+    lives::a_source_topic_that_is_made_again_is_read_from_its_start,
+    lives::each_role_notices_a_new_life_that_it_slept_through,
+    lives::replay_knows_records_in_a_new_life_and_on_a_mirror,
+    logins::a_command_s_tokens_are_renewed_in_every_role,
+    logins::oidc_and_a_callback_log_in,
+    publishing::settings_that_would_do_harm_are_named_with_their_remedy,
+    publishing::topics_are_made_as_asked_and_again_as_they_were,
+    publishing::entries_that_outgrow_their_topic_raise_its_limit,
+    publishing::a_topic_that_cannot_be_made_holds_back_no_revocation,
     secured::each_role_works_over_tls_with_its_least_acls,
     bridges::both_bridges_are_exactly_once_under_sigkill,
+    bridges::bridges_to_another_cluster_are_exactly_once,
+    bridges::a_key_column_feeds_a_compacted_topic,
     bridges::an_unfit_source_record_is_reported_by_position_only,
     bridges::partition_by_keeps_one_value_in_order,
     faults::bad_records_go_to_dead_letters_without_plaintext,
     faults::a_broken_subscriber_topic_holds_up_nobody_else,
     faults::a_consumer_stops_at_an_unopenable_record_or_skips_it,
     faults::produce_succeeds_only_if_every_row_is_acknowledged,
+    faults::produce_exits_cleanly,
+    faults::recovery_among_many_subscribers_takes_one_list_of_topics,
     faults::records_that_expire_unread_are_reported,
     faults::mistakes_get_plain_messages,
     faults::sigterm_is_obeyed_with_the_broker_down,
     monitoring::prometheus_answers_every_dashboard_query["prometheus", "promtool"],
+    monitoring::an_open_transaction_shows_as_lag,
     spine::both_layouts_with_and_without_cover,
     spine::the_demo_runs_on_real_kafka,
     spine::records_survive_kcat["kcat"],
@@ -82,7 +105,15 @@ fn main() {
             None => Trial::test(name, run),
         }
     };
-    let conclusion = libtest_mimic::run(&Arguments::from_args(), TESTS.iter().map(trial).collect());
+    let long = long::RUNS.iter().map(|&(name, run)| {
+        let run = move || {
+            run();
+            Ok(())
+        };
+        Trial::test(format!("long::{name}"), run).with_ignored_flag(true)
+    });
+    let trials = TESTS.iter().map(trial).chain(long).collect();
+    let conclusion = libtest_mimic::run(&Arguments::from_args(), trials);
     drop(shared);
     conclusion.exit();
 }

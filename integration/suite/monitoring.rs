@@ -4,7 +4,8 @@ use std::net::TcpListener;
 use std::process::Command;
 
 use blindsieve_harness::visits::{self, ALICE};
-use blindsieve_harness::{Broker, Process, http_get, in_repository};
+use blindsieve_harness::{Broker, DEADLINE, Process, Topics, http_get, in_repository};
+use rdkafka::producer::Producer;
 use serde_json::Value;
 
 use crate::pipeline::{KEY, Pipeline};
@@ -85,4 +86,21 @@ pub(crate) fn prometheus_answers_every_dashboard_query(broker: &Broker) {
         let name = rest.split(|c: char| !c.is_ascii_lowercase() && c != '_').next().unwrap();
         assert!(pages.contains(&format!("\nblindsieve_{name}{{")), "no metric {name}");
     }
+}
+
+pub(crate) fn an_open_transaction_shows_as_lag(broker: &Broker) {
+    let pipeline = Pipeline::new(broker, "held", &[ALICE.grant()]);
+    let (records, sealed) = (pipeline.seal(0..11), pipeline.topic("sealed"));
+    let hanging = pipeline.topics.producer(&[("transactional.id", "held")]);
+    hanging.init_transactions(DEADLINE).and_then(|()| hanging.begin_transaction()).unwrap();
+    Topics::write_with(&hanging, &sealed, 0, &[Some(&records[0])]);
+    pipeline.topics.write(&sealed, &records[1..]);
+    let selector = pipeline.start(&format!("selector {KEY}"));
+    selector.await_metric("held_up_seconds", "partition=\"0\"", 2);
+    assert_eq!(["lag_records", "rows_in_total"].map(|it| selector.metric(it, "")), [11.0, 0.0]);
+    hanging.commit_transaction(DEADLINE).unwrap();
+    selector.await_metric("rows_in_total", "", 11);
+    selector.until("nothing is in the way", || {
+        selector.metric("lag_records", "") + selector.metric("held_up_seconds", "") == 0.0
+    });
 }

@@ -8,9 +8,10 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-use blindsieve::RecordReader;
+use blindsieve::{Owner, Reach, RecordReader, Schema};
 use blindsieve_harness::visits::{self, Subscriber, assert_same};
 use blindsieve_harness::{Broker, Process, Site, Stored, Topics, eventually};
+use blindsieve_kafka::{Options, Publication, Published};
 
 pub(crate) const KEY: &str = "--key owner/stream.pub";
 /// So that a test need not wait long for Kafka to give up on a process.
@@ -31,7 +32,9 @@ impl Deref for Pipeline {
 }
 
 pub(crate) fn site(broker: &Broker) -> Site {
-    Site::new(env!("CARGO_BIN_EXE_blindsieve")).with("BLINDSIEVE_BROKERS", &broker.address)
+    let binary = std::env::var("TESTED_BINARY");
+    Site::new(binary.as_deref().unwrap_or(env!("CARGO_BIN_EXE_blindsieve")))
+        .with("BLINDSIEVE_BROKERS", &broker.address)
 }
 
 impl Pipeline {
@@ -49,7 +52,36 @@ impl Pipeline {
     ) -> Self {
         let site = site(broker);
         site.init(&visits::schema(stream, settings), grants);
+        Self::in_site(broker, site, stream)
+    }
+
+    pub(crate) fn in_site(broker: &Broker, site: Site, stream: &str) -> Self {
         Self { site, topics: Topics::at(&broker.address), stream: stream.into() }
+    }
+
+    /// An owner that lives in memory, since thousands of `grant` commands would take long. Only its
+    /// public key is in the folder.
+    pub(crate) fn crowd(
+        broker: &Broker,
+        stream: &str,
+        policies: impl IntoIterator<Item = String>,
+    ) -> (Self, Owner) {
+        let mut owner =
+            Owner::init(Schema::from_toml(&visits::schema(stream, "")).unwrap()).unwrap();
+        for (at, policy) in policies.into_iter().enumerate() {
+            owner.grant(&format!("s{at}").parse().unwrap(), &policy, Reach::Onwards).unwrap();
+        }
+        let site = site(broker);
+        std::fs::create_dir(site.path("owner")).unwrap();
+        site.write("owner/stream.pub", owner.public_key().as_bytes());
+        (Self::in_site(broker, site, stream), owner)
+    }
+
+    pub(crate) fn publish(&self, owner: &Owner, subscriber_partitions: u16) -> Published {
+        let mut options = Options::from(&self.topics.config);
+        options.subscriber_partitions = Some(subscriber_partitions);
+        let publication = Publication::new(owner, |_| None).unwrap();
+        futures::executor::block_on(blindsieve_kafka::publish(publication, options)).unwrap()
     }
 
     pub(crate) fn topic(&self, suffix: &str) -> String {
@@ -126,6 +158,17 @@ impl Pipeline {
     }
 }
 
+/// Rows as the records of a source topic.
+pub(crate) fn objects(ids: Range<u64>) -> Vec<String> {
+    ids.map(visits::json).collect()
+}
+
+/// The values of a topic that holds text.
+pub(crate) fn texts(topics: &Topics, topic: &str) -> Vec<String> {
+    let records = topics.read(topic).into_iter();
+    records.map(|record| String::from_utf8(record.payload.unwrap()).unwrap()).collect()
+}
+
 /// Producers that are fed rows with rising ids until they are stopped.
 pub(crate) struct Load {
     pub(crate) producers: Vec<Process>,
@@ -137,7 +180,10 @@ pub(crate) struct Load {
 impl Load {
     pub(crate) fn start(pipeline: &Pipeline, producers: usize, rows_a_second: u64) -> Self {
         let start = |_| pipeline.start(&format!("produce {KEY} --partition-by id"));
-        let mut producers: Vec<_> = (0..producers).map(start).collect();
+        Self::feeding((0..producers).map(start).collect(), rows_a_second)
+    }
+
+    pub(crate) fn feeding(mut producers: Vec<Process>, rows_a_second: u64) -> Self {
         let mut inputs: Vec<_> = producers.iter_mut().map(Process::take_stdin).collect();
         let (next, is_over) = (Arc::new(AtomicU64::new(0)), Arc::new(AtomicBool::new(false)));
         let (counter, flag) = (next.clone(), is_over.clone());

@@ -4,11 +4,11 @@ use blindsieve_harness::visits::{self, ALICE, BOB, assert_same};
 use blindsieve_harness::{Broker, in_repository};
 
 use crate::faults::await_recovery;
-use crate::pipeline::{KEY, Pipeline};
+use crate::pipeline::{KEY, Pipeline, texts};
 
 pub(crate) fn each_role_works_over_tls_with_its_least_acls(broker: &Broker) {
     let pipeline = Pipeline::unpublished(broker, "secured", "", &[ALICE.grant(), BOB.grant()]);
-    let acls = broker.acl_command();
+    let acls = broker.tool("AclCommand");
     let allow = |user: &str, role: &str| {
         let script = in_repository("config/acls.sh");
         pipeline
@@ -22,7 +22,7 @@ pub(crate) fn each_role_works_over_tls_with_its_least_acls(broker: &Broker) {
 
     pipeline.run(&by("owner", "publish --owner owner")).failed_with(&["denies access"]);
     allow("owner", "owner");
-    pipeline.ok(&by("owner", "publish --owner owner"));
+    assert!(!pipeline.ok(&by("owner", "publish --owner owner")).stderr.contains("warning"));
     pipeline.write("first.csv", visits::csv(0..20));
     allow("producer", "producer");
     pipeline.ok(&by("producer", &format!("produce first.csv {KEY}")));
@@ -59,6 +59,26 @@ pub(crate) fn each_role_works_over_tls_with_its_least_acls(broker: &Broker) {
     selector.terminate();
     allow("outbound", "to-topic alice secured-out");
     pipeline.ok(&by("outbound", &format!("{} --to-topic secured-out", consume("alice"))));
-    assert_same(crate::bridges::texts(&pipeline, "secured-out"), ALICE.expects(0..=rows));
+    assert_same(texts(&pipeline.topics, "secured-out"), ALICE.expects(0..=rows));
     pipeline.assert_exactly_once(&BOB, 0..=rows);
+
+    // This broker stands in for the other cluster too, under another login and only its ACLs.
+    let other = |side: &str, user: &str| {
+        let flags = broker.secure_flags(user, &format!("{user}-password"));
+        flags
+            .replace("--brokers", &format!("--{side}-brokers"))
+            .replace("-X", &format!("--{side}-setting"))
+    };
+    ["secured-far-in", "secured-far-out"].iter().for_each(|it| pipeline.topics.create(it, 1));
+    pipeline.topics.write("secured-far-in", &[visits::json(0)]);
+    allow("inbound", "from-other secured-far-in");
+    allow("replay", "other-source secured-far-in");
+    let inbound = format!("produce --from-topic secured-far-in --until-end {KEY}");
+    pipeline
+        .ok(&by("inbound", &format!("{inbound} {}", other("from", "replay"))))
+        .said(&["Sent 1 row"]);
+    allow("producer", "other-target alice secured-far-out");
+    let outbound = format!("{} --to-topic secured-far-out", consume("alice"));
+    pipeline.ok(&by("alice", &format!("{outbound} {}", other("to", "producer"))));
+    assert_same(texts(&pipeline.topics, "secured-far-out"), ALICE.expects(0..=rows));
 }

@@ -8,6 +8,7 @@ mod commands;
 mod draft;
 mod files;
 mod monitor;
+mod oauth;
 mod owner_folder;
 mod progress;
 mod record_input;

@@ -13,7 +13,7 @@ use toml::{Table, Value};
 
 use crate::files;
 
-const KAFKA_VARIABLES: &str = "BLINDSIEVE_KAFKA_";
+const KAFKA_TABLES: [&str; 3] = ["kafka", "from-kafka", "to-kafka"];
 
 /// A mistake in how the command was called. It exits with 2.
 #[derive(Debug, thiserror::Error)]
@@ -21,7 +21,14 @@ const KAFKA_VARIABLES: &str = "BLINDSIEVE_KAFKA_";
 pub(crate) struct UsageError(pub(crate) String);
 
 /// librdkafka settings from the file and the environment.
-pub(crate) struct KafkaSettings(pub(crate) BTreeMap<String, String>);
+#[derive(Default)]
+pub(crate) struct KafkaSettings {
+    pub(crate) stream: BTreeMap<String, String>,
+    /// For the other cluster of `--from-topic`.
+    pub(crate) from: BTreeMap<String, String>,
+    /// For the other cluster of `--to-topic`.
+    pub(crate) to: BTreeMap<String, String>,
+}
 
 /// The file's values become the flags' defaults, so all three sources are checked alike.
 pub(crate) fn parse<C: Parser>() -> Result<(C, KafkaSettings)> {
@@ -31,21 +38,28 @@ pub(crate) fn parse<C: Parser>() -> Result<(C, KafkaSettings)> {
         table = read(&path, &command)
             .map_err(|why| UsageError(format!("{}: {why}", path.display())))?;
     }
-    let mut kafka = BTreeMap::new();
-    table.get("kafka").iter().for_each(|value| flatten("", value, &mut kafka));
-    for (name, value) in env::vars_os() {
-        if let Some(key) = name.to_str().and_then(|name| name.strip_prefix(KAFKA_VARIABLES)) {
-            kafka
-                .insert(key.to_lowercase().replace('_', "."), value.to_string_lossy().into_owned());
-        }
-    }
+    let [stream, from, to] = KAFKA_TABLES.map(|name| kafka_settings(&table, name));
     command = command.mut_args(|arg| with_sources(arg, &[&table])).mut_subcommands(|subcommand| {
         let own = table.get(subcommand.get_name()).and_then(Value::as_table);
         let tables: Vec<_> = own.into_iter().chain([&table]).collect();
         subcommand.mut_args(|arg| with_sources(arg, &tables))
     });
     let parsed = C::from_arg_matches(&command.get_matches()).unwrap_or_else(|error| error.exit());
-    Ok((parsed, KafkaSettings(kafka)))
+    Ok((parsed, KafkaSettings { stream, from, to }))
+}
+
+/// The table of this name, overridden by the variables that are named after it.
+fn kafka_settings(file: &Table, name: &str) -> BTreeMap<String, String> {
+    let mut settings = BTreeMap::new();
+    file.get(name).iter().for_each(|value| flatten("", value, &mut settings));
+    let prefix = format!("BLINDSIEVE_{}_", name.to_uppercase().replace('-', "_"));
+    for (name, value) in env::vars_os() {
+        if let Some(key) = name.to_str().and_then(|name| name.strip_prefix(&prefix)) {
+            let key = key.to_lowercase().replace('_', ".");
+            settings.insert(key, value.to_string_lossy().into_owned());
+        }
+    }
+    settings
 }
 
 /// It is needed before the flags can be parsed.
@@ -80,13 +94,13 @@ fn read(path: &Path, command: &Command) -> Result<Table, String> {
     let all: Vec<_> = flags(command).chain(command.get_subcommands().flat_map(flags)).collect();
     for (key, value) in &table {
         match (value.as_table(), command.find_subcommand(key)) {
-            (Some(_), _) if key == "kafka" => {}
+            (Some(_), _) if KAFKA_TABLES.contains(&&key[..]) => {}
             (Some(own), Some(subcommand)) => {
                 let known: Vec<_> = flags(subcommand).collect();
                 own.keys().try_for_each(|key| check(key, &known))?;
             }
             (Some(_), None) => {
-                let known = command.get_subcommands().map(Command::get_name).chain(["kafka"]);
+                let known = command.get_subcommands().map(Command::get_name).chain(KAFKA_TABLES);
                 return Err(format!("there is no table [{key}]{}", Suggestion::new(key, known)));
             }
             (None, _) => check(key, &all)?,

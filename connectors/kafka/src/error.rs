@@ -99,6 +99,20 @@ pub enum Error {
     /// The role was stopped before it finished.
     #[error("stopped before the work was done")]
     Stopped,
+    /// The named topic was deleted and made again while it was read.
+    #[error("topic {0} was deleted and made again; run this again to read it from its start")]
+    Remade(String),
+    /// The column to take keys from is not among those granted.
+    #[error("cannot take keys from {0:?}: the M-token opens no such column{1}")]
+    KeyColumn(String, Suggestion),
+    /// A row has no value in the named column, which was to be its key.
+    #[error(
+        "{0}: key column {1:?} is null or not granted; --skip-unreadable passes over such rows"
+    )]
+    NoKey(Position, String),
+    /// The owner's entries are in effect, but a topic could not be created.
+    #[error("{0}. The grants, revocations and keys are published all the same")]
+    PartlyPublished(Box<Error>),
 }
 
 impl Error {
@@ -129,6 +143,7 @@ impl Error {
             | Code::InvalidGroupId
             | Code::InvalidTopic
             | Code::InvalidRequest
+            | Code::OffsetMetadataTooLarge
             | Code::AutoOffsetReset
             | Code::BadCompression
             | Code::BadMessage

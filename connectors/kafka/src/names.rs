@@ -4,6 +4,11 @@ use std::sync::Arc;
 
 use blindsieve::{StreamName, SubscriberName};
 
+use crate::error::Error;
+
+/// Leaves room for the longest names of a stream and a subscriber, in the 249 that Kafka allows.
+const PREFIX_LENGTH: usize = 100;
+
 pub(crate) type Topic = Arc<str>;
 
 pub(crate) const SOURCE_TOPIC: &str = "blindsieve.source.topic";
@@ -16,13 +21,26 @@ pub(crate) const DETAIL: &str = "blindsieve.detail";
 pub(crate) const SUBSCRIBER: &str = "blindsieve.subscriber";
 
 pub(crate) fn is_subscriber_topic(topic: &str) -> bool {
-    topic.split('.').nth(1) == Some("to")
+    matches!(topic.rsplitn(3, '.').collect::<Vec<_>>()[..], [_, "to", _])
 }
 
 #[derive(Clone)]
-pub(crate) struct Names(pub(crate) StreamName);
+pub(crate) struct Names {
+    pub(crate) stream: StreamName,
+    prefix: String,
+}
 
 impl Names {
+    pub(crate) fn new(stream: &StreamName, prefix: &str) -> Result<Self, Error> {
+        let is_allowed = |c: char| c.is_ascii_alphanumeric() || "._-".contains(c);
+        if prefix.len() > PREFIX_LENGTH || !prefix.chars().all(is_allowed) {
+            let why =
+                format!("it may have up to {PREFIX_LENGTH} of A-Z, a-z, 0-9, '.', '_' and '-'");
+            return Err(Error::Setting("--topic-prefix".into(), why));
+        }
+        Ok(Self { stream: stream.clone(), prefix: prefix.into() })
+    }
+
     pub(crate) fn sealed(&self) -> Topic {
         self.with("sealed").into()
     }
@@ -49,6 +67,6 @@ impl Names {
 
     /// Groups and transactional ids start with the stream too, so that ACLs can go by prefix.
     pub(crate) fn with(&self, suffix: &str) -> String {
-        format!("{}.{suffix}", self.0)
+        format!("{}{}.{suffix}", self.prefix, self.stream)
     }
 }

@@ -1,9 +1,12 @@
+use std::collections::BTreeMap;
 use std::fmt;
+use std::time::Duration;
 
 use blindsieve::{Budget, Reuse};
 use blindsieve_formats::ReadOptions;
 use rdkafka::ClientConfig;
 
+use crate::login::Login;
 use crate::metrics::Metrics;
 
 /// How a role runs. A [`ClientConfig`] converts into the defaults, and a role ignores the fields
@@ -33,8 +36,48 @@ pub struct Options {
     pub partition_by: Option<String>,
     /// Producers: how values are read.
     pub read: ReadOptions,
-    /// Publishing: the partitions of new topics. The default is as many as the stream has, or 4.
+    /// Publishing: the partitions of new topics. The default is as many as the topic had before,
+    /// or as the stream has, or 4.
     pub partitions: Option<u16>,
+    /// Publishing: the partitions of subscribers' new topics, if they are to differ.
+    pub subscriber_partitions: Option<u16>,
+    /// Publishing: the replicas of new topics. The default is the broker's.
+    pub replicas: Option<u16>,
+    /// Publishing: settings of new topics. The control topics keep their own retention and size.
+    pub topic_config: BTreeMap<String, String>,
+    /// Goes before the name of each topic, group and transactional id of the stream.
+    pub topic_prefix: String,
+    /// Where bearer tokens come from. It makes `sasl_ssl` and `OAUTHBEARER` the defaults.
+    pub login: Option<Login>,
+    /// Bridges: the cluster that holds the plaintext topic, if it is not the stream's.
+    pub other_cluster: Option<OtherCluster>,
+    /// [`consume_to_topic`](crate::consume_to_topic): the column whose text is each record's key.
+    pub key_column: Option<String>,
+    /// Selectors: once a subscriber's topic has been unavailable for this long, note its rows as
+    /// undelivered rather than hold up all the others. The default is to wait for ever.
+    pub give_up_after: Option<Duration>,
+}
+
+/// The way into a bridge's other cluster. It shares no setting with the stream's.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct OtherCluster {
+    /// As [`Options::kafka`].
+    pub kafka: ClientConfig,
+    /// As [`Options::login`].
+    pub login: Option<Login>,
+}
+
+impl From<ClientConfig> for OtherCluster {
+    fn from(kafka: ClientConfig) -> Self {
+        Self { kafka, login: None }
+    }
+}
+
+impl fmt::Debug for OtherCluster {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("OtherCluster").finish_non_exhaustive()
+    }
 }
 
 impl From<ClientConfig> for Options {
@@ -50,6 +93,14 @@ impl From<ClientConfig> for Options {
             partition_by: None,
             read: ReadOptions::default(),
             partitions: None,
+            subscriber_partitions: None,
+            replicas: None,
+            topic_config: BTreeMap::new(),
+            topic_prefix: String::new(),
+            login: None,
+            other_cluster: None,
+            key_column: None,
+            give_up_after: None,
         }
     }
 }
@@ -74,7 +125,8 @@ impl Options {
     }
 
     pub(crate) fn group_or(&self, default: String) -> String {
-        self.kafka.get("group.id").map_or(default, str::to_owned)
+        let other = || self.other_cluster.as_ref()?.kafka.get("group.id");
+        self.kafka.get("group.id").or_else(other).map_or(default, str::to_owned)
     }
 }
 

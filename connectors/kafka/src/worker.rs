@@ -89,6 +89,22 @@ pub(crate) fn within<T: Send + 'static>(
     answer.recv_timeout(deadline).ok()
 }
 
+/// Runs `work` on another thread, and leaves it behind if the role is told to stop.
+pub(crate) fn until_stopped<T: Send + 'static>(
+    stop: &Stop,
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Result<T, Error> {
+    let (sender, answer) = mpsc::channel();
+    spawn(move || drop(sender.send(work())))?;
+    loop {
+        match answer.recv_timeout(Duration::from_millis(100)) {
+            Ok(answer) => return Ok(answer),
+            Err(mpsc::RecvTimeoutError::Timeout) => stop.check()?,
+            Err(mpsc::RecvTimeoutError::Disconnected) => return Err(Error::Panicked),
+        }
+    }
+}
+
 /// A client that is dropped on another thread, which is waited for only so long.
 pub(crate) struct Closing<T: Send + Sync + 'static> {
     client: Arc<T>,

@@ -5,9 +5,9 @@ use tempfile::TempDir;
 
 use crate::in_repository;
 
-/// A real Kafka node, run by `integration/kafka`. It is stopped on drop.
+/// Real Kafka, run by `integration/kafka`. It is stopped on drop.
 pub struct Broker {
-    /// Its plaintext listener, where anyone may do anything.
+    /// Its plaintext listeners, where anyone may do anything.
     pub address: String,
     state: TempDir,
     /// Stops the node once its input closes, which also happens if this process is killed.
@@ -17,57 +17,74 @@ pub struct Broker {
 impl Broker {
     /// Starts a new node.
     pub fn start() -> Self {
+        Self::cluster_of(1)
+    }
+
+    /// Starts brokers, which are nodes 1 and up. Several have node 0 as their controller.
+    pub fn cluster_of(brokers: usize) -> Self {
         let state = TempDir::new().unwrap();
         let mut guard = Command::new("sh");
         guard.args(["-c", "trap '' INT TERM; read -r _; \"$0\" down \"$1\""]);
         guard.arg(in_repository("integration/kafka")).arg(state.path().join("node"));
         let guard = guard.stdin(Stdio::piped()).spawn().unwrap();
         let mut broker = Self { address: String::new(), state, guard };
-        broker.address = broker.script("up");
+        broker.address = broker.script(&["up", "--brokers", &brokers.to_string()], None);
         broker
     }
 
     /// Kills it with SIGKILL.
     pub fn kill(&self) {
-        self.script("kill");
+        self.act_on(1, "kill");
     }
 
-    /// Starts it again, with its data and address.
+    /// Does one of `kill`, `stop`, `freeze` and `thaw` to a node.
+    pub fn act_on(&self, node: usize, action: &str) {
+        self.script(&[action], Some(node));
+    }
+
+    /// Starts each node that is not running, with its data and address.
     pub fn restart(&self) {
-        self.script("up");
+        self.script(&["up"], None);
     }
 
-    /// The flags that log in as `user` over TLS, where ACLs apply.
-    pub fn secure_flags(&self, user: &str, password: &str) -> String {
+    /// The address and the settings of its TLS listener, where ACLs apply.
+    pub fn secure(&self) -> (String, [String; 2]) {
         let address = std::fs::read_to_string(self.node().join("secure-address")).unwrap();
+        let authority = format!("ssl.ca.location={}", self.node().join("ca.pem").display());
+        (address.trim().into(), ["security.protocol=sasl_ssl".into(), authority])
+    }
+
+    /// The flags that log in there as `user`.
+    pub fn secure_flags(&self, user: &str, password: &str) -> String {
+        let (address, settings) = self.secure();
         format!(
-            "--brokers {} -X security.protocol=sasl_ssl -X ssl.ca.location={} \
+            "--brokers {address} -X {} \
              -X sasl.mechanism=SCRAM-SHA-256 -X sasl.username={user} -X sasl.password={password}",
-            address.trim(),
-            self.node().join("ca.pem").display()
+            settings.join(" -X ")
         )
     }
 
-    /// The command line of `kafka-acls.sh` for this node.
-    pub fn acl_command(&self) -> String {
+    /// The command line of one of Kafka's tools, such as `AclCommand`, for these brokers.
+    pub fn tool(&self, name: &str) -> String {
         let script = in_repository("integration/kafka");
-        format!(
-            "{} tool org.apache.kafka.tools.AclCommand --bootstrap-server {}",
-            script.display(),
-            self.address
-        )
+        format!("{} tool {name} --bootstrap-server {}", script.display(), self.address)
     }
 
     fn node(&self) -> PathBuf {
         self.state.path().join("node")
     }
 
-    fn script(&self, action: &str) -> String {
+    fn script(&self, action: &[&str], node: Option<usize>) -> String {
         let mut command = Command::new(in_repository("integration/kafka"));
-        let output = command.arg(action).arg(self.node()).output().unwrap();
+        let output = command
+            .args(action)
+            .arg(self.node())
+            .args(node.map(|it| it.to_string()))
+            .output()
+            .unwrap();
         assert!(
             output.status.success(),
-            "kafka {action}: {}",
+            "kafka {action:?}: {}",
             String::from_utf8_lossy(&output.stderr)
         );
         String::from_utf8_lossy(&output.stdout).lines().last().unwrap_or_default().to_owned()

@@ -47,7 +47,12 @@ impl Site {
 
     /// Starts `blindsieve` with these arguments, quoted as for a shell.
     pub fn spawn(&self, arguments: &str) -> Process {
-        Process::spawn(self.command(&self.binary).args(shlex::split(arguments).unwrap()))
+        self.spawn_other(&self.binary, arguments)
+    }
+
+    /// Likewise with another build of it.
+    pub fn spawn_other(&self, binary: &Path, arguments: &str) -> Process {
+        Process::spawn(self.command(binary).args(shlex::split(arguments).unwrap()))
     }
 
     /// Runs it to its end.

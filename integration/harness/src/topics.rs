@@ -3,8 +3,8 @@ use std::time::Duration;
 
 use futures::executor::block_on;
 use rdkafka::admin::{
-    AdminClient, AdminOptions, AlterConfig, ConfigSource, NewTopic, ResourceSpecifier,
-    TopicReplication,
+    AdminClient, AdminOptions, AlterConfig, ConfigSource, NewPartitions, NewTopic,
+    ResourceSpecifier, TopicReplication,
 };
 use rdkafka::client::DefaultClientContext;
 use rdkafka::consumer::{BaseConsumer, Consumer};
@@ -42,12 +42,33 @@ impl Topics {
 
     /// Creates a topic, and waits until it is there.
     pub fn create(&self, topic: &str, partitions: i32) {
-        let new = NewTopic::new(topic, partitions, TopicReplication::Fixed(1));
-        block_on(self.admin().create_topics([&new], &AdminOptions::new()))
+        self.create_as(&NewTopic::new(topic, partitions, TopicReplication::Fixed(-1)));
+    }
+
+    /// Likewise, with any replicas and settings.
+    pub fn create_as(&self, new: &NewTopic<'_>) {
+        block_on(self.admin().create_topics([new], &AdminOptions::new()))
             .unwrap()
             .remove(0)
             .unwrap();
-        eventually("the topic is there", || self.partitions(topic) > 0);
+        eventually("the topic is there", || self.partitions(new.name) > 0);
+    }
+
+    /// Gives a topic this many partitions in all.
+    pub fn grow(&self, topic: &str, partitions: i32) {
+        let more = NewPartitions::new(topic, partitions as usize);
+        let answer = block_on(self.admin().create_partitions([&more], &AdminOptions::new()));
+        answer.unwrap().remove(0).unwrap();
+        eventually("the topic has grown", || self.partitions(topic) == partitions);
+    }
+
+    /// The settings that a topic does not take from the broker.
+    pub fn own_settings(&self, topic: &str) -> BTreeMap<String, String> {
+        let resource = [&ResourceSpecifier::Topic(topic)];
+        let found = block_on(self.admin().describe_configs(resource, &AdminOptions::new()));
+        let all = found.unwrap().remove(0).unwrap().entries.into_iter();
+        let own = all.filter(|entry| entry.source == ConfigSource::DynamicTopic);
+        own.map(|entry| (entry.name, entry.value.unwrap())).collect()
     }
 
     /// Deletes a topic, and waits until it is gone.
@@ -69,13 +90,8 @@ impl Topics {
             .unwrap();
         // The broker hears of it a moment after the controller has answered, and then its log does.
         eventually("the broker has the settings", || {
-            let resource = [&ResourceSpecifier::Topic(topic)];
-            let found = block_on(self.admin().describe_configs(resource, &AdminOptions::new()));
-            let mut own = found.unwrap().remove(0).unwrap().entries;
-            own.retain(|entry| entry.source == ConfigSource::DynamicTopic);
-            own.iter()
-                .map(|it| (&it.name[..], it.value.as_deref().unwrap()))
-                .eq(settings.iter().copied())
+            let own = self.own_settings(topic);
+            own.iter().map(|(key, value)| (&key[..], &value[..])).eq(settings.iter().copied())
         });
         std::thread::sleep(Duration::from_millis(300));
     }
@@ -147,9 +163,17 @@ impl Topics {
         records
     }
 
-    fn partitions(&self, topic: &str) -> i32 {
+    /// How many partitions a topic has, or 0 if there is none.
+    pub fn partitions(&self, topic: &str) -> i32 {
+        self.replicas(topic).len() as i32
+    }
+
+    /// For each partition its leader, and how many replicas it has and how many are in sync.
+    pub fn replicas(&self, topic: &str) -> Vec<(i32, usize, usize)> {
         let client: BaseConsumer = self.config.create().unwrap();
-        client.fetch_metadata(Some(topic), DEADLINE).unwrap().topics()[0].partitions().len() as i32
+        let metadata = client.fetch_metadata(Some(topic), DEADLINE).unwrap();
+        let partitions = metadata.topics()[0].partitions().iter();
+        partitions.map(|it| (it.leader(), it.replicas().len(), it.isr().len())).collect()
     }
 
     fn admin(&self) -> AdminClient<DefaultClientContext> {

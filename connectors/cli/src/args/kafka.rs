@@ -1,10 +1,12 @@
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use anyhow::Result;
-use blindsieve_kafka::{ClientConfig, Options};
+use blindsieve_kafka::{ClientConfig, Options, OtherCluster};
 use clap::Args;
 
 use crate::monitor::Monitor;
+use crate::oauth;
 use crate::settings::{KafkaSettings, UsageError};
 
 #[derive(Args)]
@@ -16,22 +18,71 @@ pub(crate) struct KafkaArgs {
     /// Any librdkafka setting; one that would void a guarantee is refused
     #[arg(short = 'X', value_name = "KEY=VALUE")]
     settings: Vec<String>,
+    /// Put this before the name of each topic, group and transactional id of the stream
+    #[arg(long, value_name = "PREFIX")]
+    topic_prefix: Option<String>,
+    /// Log in with the bearer token that this shell command prints; it is run again in time
+    #[arg(long, value_name = "CMD")]
+    oauth_command: Option<String>,
 }
 
 impl KafkaArgs {
     pub(crate) fn options(&self, base: &KafkaSettings) -> Result<Options> {
-        let mut config: ClientConfig = base.0.clone().into_iter().collect();
-        self.brokers.iter().for_each(|brokers| _ = config.set("bootstrap.servers", brokers));
-        for setting in &self.settings {
-            // The text is not repeated, since it may be a password.
-            let (key, value) =
-                setting.split_once('=').ok_or(UsageError("-X needs KEY=VALUE".into()))?;
-            config.set(key.trim(), value);
-        }
-        if config.get("bootstrap.servers").or(config.get("metadata.broker.list")).is_none() {
-            return Err(UsageError("give the brokers with --brokers HOST:PORT".into()).into());
-        }
-        Ok(config.into())
+        let config = client_config(&base.stream, &self.brokers, ("-X", &self.settings))?;
+        let mut options = Options::from(with_brokers(config, "--brokers")?);
+        options.topic_prefix = self.topic_prefix.clone().unwrap_or_default();
+        options.login = self.oauth_command.as_deref().map(oauth::login);
+        Ok(options)
+    }
+
+    /// Also drops what only a real cluster would need.
+    pub(crate) fn use_mock(&mut self, brokers: String) {
+        (self.brokers, self.topic_prefix, self.oauth_command) = (Some(brokers), None, None);
+    }
+}
+
+/// The cluster of a bridge's plaintext topic, from the flags `--SIDE-brokers`, `--SIDE-setting`
+/// and `--SIDE-oauth-command`.
+///
+/// Settings with no brokers are refused, or plaintext would go to the stream's own by mistake.
+pub(crate) fn other_cluster(
+    side: &str,
+    base: &BTreeMap<String, String>,
+    (brokers, settings, oauth_command): (&Option<String>, &[String], &Option<String>),
+) -> Result<Option<OtherCluster>> {
+    let config = client_config(base, brokers, (&format!("--{side}-setting"), settings))?;
+    if config.config_map().is_empty() && oauth_command.is_none() {
+        return Ok(None);
+    }
+    let mut other = OtherCluster::from(with_brokers(config, &format!("--{side}-brokers"))?);
+    other.login = oauth_command.as_deref().map(oauth::login);
+    Ok(Some(other))
+}
+
+/// Splits each `KEY=VALUE` of a flag.
+pub(crate) fn pairs(flag: &str, settings: &[String]) -> Result<BTreeMap<String, String>> {
+    let pair = |setting: &String| {
+        // The text is not repeated, since it may be a password.
+        let (key, value) =
+            setting.split_once('=').ok_or_else(|| UsageError(format!("{flag} needs KEY=VALUE")))?;
+        Ok((key.trim().to_owned(), value.to_owned()))
+    };
+    settings.iter().map(pair).collect()
+}
+
+fn client_config(
+    base: &BTreeMap<String, String>,
+    brokers: &Option<String>,
+    (flag, settings): (&str, &[String]),
+) -> Result<ClientConfig> {
+    let brokers = brokers.clone().map(|brokers| ("bootstrap.servers".to_owned(), brokers));
+    Ok(base.clone().into_iter().chain(brokers).chain(pairs(flag, settings)?).collect())
+}
+
+fn with_brokers(config: ClientConfig, flag: &str) -> Result<ClientConfig> {
+    match config.get("bootstrap.servers").or(config.get("metadata.broker.list")) {
+        Some(_) => Ok(config),
+        None => Err(UsageError(format!("give the brokers with {flag} HOST:PORT")).into()),
     }
 }
 

@@ -1,6 +1,6 @@
 //! Flags that several commands share.
 
-mod kafka;
+pub(crate) mod kafka;
 mod output;
 mod reading;
 

@@ -1,7 +1,8 @@
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
+use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use blindsieve::{Kind, MToken};
 use blindsieve_formats::WriteError;
 use blindsieve_kafka::{Consumer, Options, TokenSource, Totals, consume_to_topic};
@@ -10,16 +11,21 @@ use futures::executor::block_on;
 use futures::future::{self, Either};
 use futures::{FutureExt, StreamExt};
 
+use crate::args::kafka::other_cluster;
 use crate::args::{KafkaArgs, OutputArgs, ServiceArgs, WorkArgs};
 use crate::files;
 use crate::settings::KafkaSettings;
 use crate::shutdown::{self, Shutdown};
+use crate::terminal::count;
+
+/// How long a commit is waited for after a signal.
+const LAST_COMMIT: Duration = Duration::from_secs(4);
 
 /// Open a subscriber's rows from Kafka
 #[derive(Args)]
 #[command(after_help = "Examples:
   blindsieve consume --token alice.mtoken --brokers localhost:9092 --format csv
-  blindsieve consume --token alice.mtoken --brokers localhost:9092 --to-topic alice-plain")]
+  blindsieve consume --token alice.mtoken --brokers localhost:9092 --to-topic plain --to-brokers own:9092")]
 pub(crate) struct Consume {
     /// The subscriber's M-token; it is read again whenever it changes
     #[arg(long, value_name = "FILE")]
@@ -27,6 +33,18 @@ pub(crate) struct Consume {
     /// Write JSON objects to a topic instead, exactly once and in plaintext
     #[arg(long, value_name = "TOPIC")]
     to_topic: Option<String>,
+    /// With --to-topic: the brokers of that topic, if it is on another cluster
+    #[arg(long, value_name = "LIST")]
+    to_brokers: Option<String>,
+    /// Like -X, for the cluster of --to-brokers
+    #[arg(long, value_name = "KEY=VALUE")]
+    to_setting: Vec<String>,
+    /// Like --oauth-command, for the cluster of --to-brokers
+    #[arg(long, value_name = "CMD")]
+    to_oauth_command: Option<String>,
+    /// With --to-topic: give each record this column's text as its key, as a compacted topic needs
+    #[arg(long, value_name = "COLUMN")]
+    key_column: Option<String>,
     /// This process's name, unique and stable [default with --to-topic: the host's name]
     #[arg(long, value_name = "ID")]
     instance: Option<String>,
@@ -50,6 +68,11 @@ impl Consume {
         options.instance = self.instance.clone();
         options.until_end = self.until_end;
         options.skip_bad = self.output.skip_unreadable;
+        if self.to_topic.is_some() {
+            let flags = (&self.to_brokers, &self.to_setting[..], &self.to_oauth_command);
+            options.other_cluster = other_cluster("to", &kafka.to, flags)?;
+            options.key_column = self.key_column.clone();
+        }
         // A pipe can be read only once, so a token from one stays as it is.
         let token = match files::kind_of(&self.token) {
             Some(Kind::MToken) => TokenSource::file(&self.token)?,
@@ -96,6 +119,7 @@ impl Consume {
     ) -> Result<u64> {
         const COMMIT_EVERY: u64 = 4096;
         let (mut writer, mut written, mut committed) = (self.output.writer(), 0, 0);
+        let too_late = shutdown::after(shutdown.clone(), LAST_COMMIT);
         let end = loop {
             let mut next = None;
             if written - committed < COMMIT_EVERY && shutdown.clone().now_or_never().is_none() {
@@ -103,7 +127,7 @@ impl Consume {
             }
             if next.is_none() {
                 writer.flush()?;
-                consumer.commit().await?;
+                commit(consumer, written - committed, &too_late).await?;
                 committed = written;
                 next = Some(consumer.by_ref().take_until(shutdown.clone()).next().await);
             }
@@ -124,7 +148,18 @@ impl Consume {
             }
         };
         writer.flush()?;
-        consumer.commit().await?;
+        commit(consumer, written - committed, &too_late).await?;
         end.map(|()| written)
     }
+}
+
+/// With the brokers down a commit waits for ever. Giving up is a failure only if it covers rows.
+async fn commit(consumer: &mut Consumer, rows: u64, too_late: &Shutdown) -> Result<()> {
+    match future::select(std::pin::pin!(consumer.commit()), too_late.clone()).await {
+        Either::Left((result, _)) => result?,
+        Either::Right(_) => {
+            ensure!(rows == 0, "Kafka took no commit, so {} may come again", count(rows, "row"))
+        }
+    }
+    Ok(())
 }

@@ -9,6 +9,7 @@ use futures::channel::oneshot;
 use futures::executor::block_on;
 use futures::{FutureExt, SinkExt};
 
+use crate::args::kafka::other_cluster;
 use crate::args::{KafkaArgs, KeyArg, ReadArgs, SealArgs, ServiceArgs, WorkArgs};
 use crate::monitor::Monitor;
 use crate::progress::Progress;
@@ -29,6 +30,15 @@ pub(crate) struct Produce {
     /// Read JSON objects from a topic instead, exactly once
     #[arg(long, value_name = "TOPIC")]
     from_topic: Option<String>,
+    /// With --from-topic: the brokers of that topic, if it is on another cluster
+    #[arg(long, value_name = "LIST")]
+    from_brokers: Option<String>,
+    /// Like -X, for the cluster of --from-brokers
+    #[arg(long, value_name = "KEY=VALUE")]
+    from_setting: Vec<String>,
+    /// Like --oauth-command, for the cluster of --from-brokers
+    #[arg(long, value_name = "CMD")]
+    from_oauth_command: Option<String>,
     #[command(flatten)]
     key: KeyArg,
     /// Keep rows with one value of COLUMN in one partition, and so in order. A record's partition
@@ -66,7 +76,11 @@ impl Produce {
         let (key, input) = (self.key.load()?, files::open(self.file.as_deref())?);
         let monitor = self.service.start(&mut options)?;
         match self.from_topic.as_deref().filter(|_| self.file.is_none()) {
-            Some(topic) => self.bridge(topic, &key, &input.0, options, &monitor),
+            Some(topic) => {
+                let flags = (&self.from_brokers, &self.from_setting[..], &self.from_oauth_command);
+                options.other_cluster = other_cluster("from", &kafka.from, flags)?;
+                self.bridge(topic, &key, &input.0, options, &monitor)
+            }
             None => self.send(input, &key, options),
         }
     }

@@ -1,11 +1,19 @@
-use anyhow::Result;
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use anyhow::{Context, Result};
 use blindsieve_kafka::Publication;
 use clap::Args;
 use futures::executor::block_on;
 
+use crate::args::kafka::pairs;
 use crate::args::{KafkaArgs, OwnerArg, RecordLimit};
+use crate::files;
 use crate::settings::KafkaSettings;
 use crate::terminal::{count, say};
+
+/// In the owner's folder: each topic's partitions at the last `publish`.
+const PARTITIONS: &str = "partitions.toml";
 
 /// Create the stream's topics, and put the owner's keys and grants into effect
 #[derive(Args)]
@@ -14,9 +22,18 @@ use crate::terminal::{count, say};
 pub(crate) struct Publish {
     #[command(flatten)]
     owner: OwnerArg,
-    /// The partitions of new topics [default: as many as the stream has, or 4]
+    /// The partitions of new topics [default: as many as it had before, or as the stream has, or 4]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
     partitions: Option<u16>,
+    /// The partitions of subscribers' new topics, if they are to differ
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
+    subscriber_partitions: Option<u16>,
+    /// The replicas of new topics [default: the broker's]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=32767))]
+    replicas: Option<u16>,
+    /// A setting of new topics, such as min.insync.replicas=2
+    #[arg(long, value_name = "KEY=VALUE")]
+    topic_config: Vec<String>,
     #[command(flatten)]
     limit: RecordLimit,
     #[command(flatten)]
@@ -27,12 +44,23 @@ impl Publish {
     pub(crate) fn run(self, kafka: &KafkaSettings) -> Result<()> {
         let mut options = self.kafka.options(kafka)?;
         options.partitions = self.partitions;
+        options.subscriber_partitions = self.subscriber_partitions;
+        options.replicas = self.replicas;
+        options.topic_config = pairs("--topic-config", &self.topic_config)?;
         options.budget.record_bytes = self.limit.max_record_bytes;
         let mut folder = self.owner.open()?;
         let publication = Publication::new(&folder.owner, |name| folder.stored_p_token(name))?;
+        let noted = self.owner.owner.join(PARTITIONS);
+        let mut partitions = read_partitions(&noted).unwrap_or_else(|error| {
+            say!("warning: {error:#}; it is written afresh.");
+            BTreeMap::new()
+        });
+        let publication = publication.with_former_partitions(partitions.clone());
         let published = block_on(blindsieve_kafka::publish(publication, options))?;
         folder.owner.mark_published();
         folder.save_ledger()?;
+        partitions.extend(published.partitions);
+        files::replace(&noted, toml::to_string(&partitions)?.as_bytes(), files::PUBLIC)?;
 
         let key = folder.owner.public_key();
         let live = folder.owner.ledger().live_subscribers().count();
@@ -44,6 +72,7 @@ impl Publish {
         }
         published.topics.iter().for_each(|topic| say!("  Created topic {topic}."));
         say!("  Every row produced from now on is judged by this. `replay` delivers earlier ones.");
+        published.warnings.iter().for_each(|warning| say!("warning: {warning}"));
         let key = folder.public_key_path();
         say!(
             "Next, unless one runs: blindsieve selector --key {} --brokers HOST:PORT",
@@ -51,4 +80,9 @@ impl Publish {
         );
         Ok(())
     }
+}
+
+fn read_partitions(path: &Path) -> Result<BTreeMap<String, u16>> {
+    let text = if path.exists() { files::read_text(path)? } else { String::new() };
+    toml::from_str(&text).ok().with_context(|| format!("{} is damaged", path.display()))
 }

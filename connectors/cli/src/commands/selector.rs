@@ -1,3 +1,5 @@
+use std::time::Duration;
+
 use anyhow::Result;
 use clap::Args;
 use futures::executor::block_on;
@@ -20,6 +22,10 @@ pub(crate) struct Selector {
     /// Stop at what the stream held at the start
     #[arg(long)]
     until_end: bool,
+    /// Once a subscriber's topic has been unavailable for this long, note its rows as undelivered
+    /// and go on; `replay` brings them later [default: wait, and hold up everyone]
+    #[arg(long, value_name = "SECONDS")]
+    give_up_after: Option<u32>,
     #[command(flatten)]
     kafka: KafkaArgs,
     #[command(flatten)]
@@ -34,6 +40,7 @@ impl Selector {
         options.budget = self.work.start()?;
         options.instance = self.instance;
         options.until_end = self.until_end;
+        options.give_up_after = self.give_up_after.map(|it| Duration::from_secs(it.into()));
         let (key, shutdown) = (self.key.load()?, shutdown::on_signal()?);
         let monitor = self.service.start(&mut options)?;
         let progress = self.until_end.then(|| monitor.progress());

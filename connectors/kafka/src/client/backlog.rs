@@ -2,7 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::{Extent, Input, Offsets};
+use super::offsets::{Extent, Offsets};
+use super::record::Input;
 use crate::error::Position;
 use crate::names::Topic;
 
@@ -35,6 +36,10 @@ impl Backlog {
         &self.pending
     }
 
+    pub(super) fn has_end(&self) -> bool {
+        self.end.is_some()
+    }
+
     /// The offsets to commit for the first `count` pending records.
     pub(crate) fn offsets_after(&self, count: usize) -> Offsets {
         let positions = self.pending.iter().take(count).map(|input| &input.position);
@@ -64,7 +69,7 @@ impl Backlog {
     pub(super) fn take(&mut self, input: Input) {
         let Position { partition, offset, .. } = input.position;
         if offset >= self.end_of(partition) {
-            return self.take_gap(partition, offset + 1);
+            return self.take_gap(partition, offset + 1, offset + 1);
         }
         self.finished.entry(partition).or_insert(offset);
         self.taken.insert(partition, offset + 1);
@@ -74,9 +79,13 @@ impl Backlog {
 
     /// Nothing is left below `next`. Committing past markers lets lag reach zero, and lets others
     /// tell that the group has passed a topic's end.
-    pub(super) fn take_gap(&mut self, partition: i32, next: i64) {
-        self.reached.insert(partition);
+    ///
+    /// The broker that was read has nothing from `its_end` on, but it may trail the leader.
+    pub(super) fn take_gap(&mut self, partition: i32, next: i64, its_end: i64) {
         let (taken, end) = (self.taken.get(&partition).copied(), self.end_of(partition));
+        if its_end >= end {
+            self.reached.insert(partition);
+        }
         // With nothing taken below the end, the group may have committed past it already.
         if taken.map_or((1..=end).contains(&next), |taken| next.min(end) > taken) {
             let offset = next.min(end) - 1;
@@ -104,5 +113,10 @@ mod tests {
         assert_eq!((&offsets, backlog.unread()), (&[(0, 10)].into(), None));
         backlog.finish(&offsets);
         assert_eq!(backlog.unread(), Some([(2, 0..10)].into()));
+        // A follower that trails does not end the partition.
+        backlog.take_gap(2, 0, 9);
+        assert_eq!(backlog.unread(), Some([(2, 0..10)].into()));
+        backlog.take_gap(2, 0, 10);
+        assert_eq!(backlog.unread(), Some(Extent::new()));
     }
 }

@@ -1,9 +1,18 @@
 //! librdkafka settings: those that the guarantees rest on, and defaults that callers may change.
 
-use rdkafka::ClientConfig;
-use rdkafka::config::RDKafkaLogLevel;
+use std::time::Duration;
 
+use rdkafka::ClientConfig;
+use rdkafka::admin::AdminClient;
+use rdkafka::client::Client;
+use rdkafka::config::{FromClientConfigAndContext, RDKafkaLogLevel};
+use rdkafka::consumer::{BaseConsumer, Consumer};
+use rdkafka::producer::{Producer, ThreadedProducer};
+
+use super::events::Events;
+use super::ffi;
 use crate::error::Error;
+use crate::login::Login;
 
 /// Room in a Kafka record for its headers and framing.
 pub(crate) const RECORD_OVERHEAD: usize = 48 << 10;
@@ -55,14 +64,42 @@ const PRODUCER: &Defaults = &[
     (&["enable.idempotence"], "true"),
     (&["linger.ms", "queue.buffering.max.ms"], "1"),
     (&["queue.buffering.max.kbytes"], "65536"),
+    // Records with a key then go where Java's producers would put them.
+    (&["partitioner", "topic.partitioner"], "murmur2_random"),
 ];
+
+/// Any of rdkafka's clients.
+pub(crate) trait Handle: FromClientConfigAndContext<Events> {
+    fn base(&self) -> &Client<Events>;
+}
+
+impl Handle for BaseConsumer<Events> {
+    fn base(&self) -> &Client<Events> {
+        self.client()
+    }
+}
+
+impl Handle for ThreadedProducer<Events> {
+    fn base(&self) -> &Client<Events> {
+        self.client()
+    }
+}
+
+impl Handle for AdminClient<Events> {
+    fn base(&self) -> &Client<Events> {
+        self.inner()
+    }
+}
 
 /// A caller's settings, checked.
 #[derive(Clone)]
-pub(crate) struct Config(ClientConfig);
+pub(crate) struct Config {
+    settings: ClientConfig,
+    login: Option<Login>,
+}
 
 impl Config {
-    pub(crate) fn new(given: &ClientConfig) -> Result<Self, Error> {
+    pub(crate) fn new(given: &ClientConfig, login: Option<&Login>) -> Result<Self, Error> {
         for (key, value) in given.config_map() {
             let name = key.strip_prefix("topic.").unwrap_or(key);
             let rule = GUARDED.iter().find(|(names, ..)| names.contains(&name));
@@ -76,48 +113,76 @@ impl Config {
                 ));
             }
         }
-        let mut config = Self(given.clone()).with_defaults(COMMON);
+        let mut config =
+            Self { settings: given.clone(), login: login.cloned() }.with_defaults(COMMON);
+        login.iter().for_each(|login| login.set_defaults(&mut config.settings));
         if config.brokers().is_empty() {
             return Err(Error::Setting("bootstrap.servers".into(), "no broker is given".into()));
         }
-        config.0.remove("group.id").set_log_level(RDKafkaLogLevel::Warning);
+        config.settings.remove("group.id").set_log_level(RDKafkaLogLevel::Warning);
         Ok(config)
     }
 
+    pub(crate) fn get(&self, key: &str) -> Option<&str> {
+        self.settings.get(key)
+    }
+
     pub(crate) fn brokers(&self) -> &str {
-        self.0.get("bootstrap.servers").or(self.0.get("metadata.broker.list")).unwrap_or_default()
+        self.get("bootstrap.servers").or(self.get("metadata.broker.list")).unwrap_or_default()
     }
 
-    pub(crate) fn plain(&self) -> ClientConfig {
-        self.0.clone()
+    pub(super) fn stops_at_lost_offsets(&self) -> bool {
+        let policy = self.get("auto.offset.reset").or(self.get("topic.auto.offset.reset"));
+        policy.is_some_and(|policy| policy.trim().eq_ignore_ascii_case("error"))
     }
 
-    pub(crate) fn consumer(&self, group: &str) -> ClientConfig {
-        let mut config = self.clone().with_defaults(CONSUMER).0;
-        config.set("group.id", group);
-        config
+    pub(crate) fn with(mut self, key: &str, value: &str) -> Self {
+        self.settings.set(key, value);
+        self
     }
 
-    pub(crate) fn producer(
-        &self,
-        record_bytes: usize,
-        transactional_id: Option<&str>,
-    ) -> ClientConfig {
+    pub(crate) fn consumer(&self, group: &str) -> Self {
+        self.clone().with_defaults(CONSUMER).with("group.id", group)
+    }
+
+    /// For a consumer that follows a topic for good, and tells of its lag.
+    pub(super) fn source(&self, group: &str) -> Self {
+        let config = self.consumer(group).with("statistics.interval.ms", "1000");
+        config.with_defaults(&[(&["topic.metadata.refresh.interval.ms"], "30000")])
+    }
+
+    pub(crate) fn producer(&self, record_bytes: usize, transactional_id: Option<&str>) -> Self {
         let largest = record_bytes.saturating_add(RECORD_OVERHEAD).min(1_000_000_000).to_string();
         let config = self.clone().with_defaults(PRODUCER);
         let config = config.with_defaults(&[(&["message.max.bytes"], &largest)]);
-        let Some(id) = transactional_id else { return config.0 };
+        let Some(id) = transactional_id else { return config };
         // Work is done before a transaction begins, so one is open only briefly. This bounds how
         // long a crashed one holds up readers.
-        let mut config = config.with_defaults(&[(&["transaction.timeout.ms"], "30000")]).0;
-        config.set("transactional.id", id);
-        config
+        config.with_defaults(&[(&["transaction.timeout.ms"], "30000")]).with("transactional.id", id)
+    }
+
+    /// How long a producer may take over one batch.
+    pub(crate) fn delivery_limit(&self) -> Duration {
+        let keys = ["transaction.timeout.ms", "message.timeout.ms", "delivery.timeout.ms"];
+        let given = keys.iter().filter_map(|key| self.get(key)?.trim().parse().ok());
+        Duration::from_millis(given.filter(|millis| *millis > 0).fold(60_000, u64::min))
+    }
+
+    pub(crate) fn create<T: Handle>(&self) -> Result<T, Error> {
+        ffi::keep_openssl_past_exit();
+        let client: T = (self.settings.create_with_context(Events::new(self.login.clone())))
+            .map_err(|error| Error::kafka(&error, "client"))?;
+        // Without a token now, the client asks for one when it is polled.
+        if let Some(Ok(token)) = self.login.as_ref().map(Login::oauth_token) {
+            ffi::set_bearer_token(client.base(), token).map_err(Error::Authentication)?;
+        }
+        Ok(client)
     }
 
     fn with_defaults(mut self, defaults: &Defaults) -> Self {
         for (names, value) in defaults {
-            if names.iter().all(|name| self.0.get(name).is_none()) {
-                self.0.set(names[0], *value);
+            if names.iter().all(|name| self.get(name).is_none()) {
+                self.settings.set(names[0], *value);
             }
         }
         self
@@ -129,7 +194,10 @@ mod tests {
     use super::*;
 
     fn check(key: &str, value: &str) -> Result<Config, Error> {
-        Config::new(ClientConfig::new().set("bootstrap.servers", "127.0.0.1:1").set(key, value))
+        Config::new(
+            ClientConfig::new().set("bootstrap.servers", "127.0.0.1:1").set(key, value),
+            None,
+        )
     }
 
     #[test]

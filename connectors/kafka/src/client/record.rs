@@ -15,8 +15,6 @@ pub(crate) struct Input {
     pub(crate) body: Body,
     pub(crate) grant: Option<GrantId>,
     pub(crate) condition: Option<u64>,
-    /// The partition and offset that a selector forwarded it from.
-    pub(crate) source: Option<(i32, i64)>,
 }
 
 pub(crate) enum Body {
@@ -32,18 +30,16 @@ impl Input {
         // Producers are not trusted, so only a selector's headers are read.
         let headers = message.headers().filter(|_| names::is_subscriber_topic(topic));
         let number = |key| number_in(headers?, key);
-        let source_partition = number(names::SOURCE_PARTITION).and_then(|it| it.try_into().ok());
         Self {
             position: Position { topic: topic.clone(), partition, offset },
             body: message.payload().map_or(Body::Tombstone, |bytes| Body::Payload(bytes.into())),
             grant: number(names::GRANT).map(GrantId),
             condition: number(names::CONDITION),
-            source: source_partition.zip(number(names::SOURCE_OFFSET).map(u64::cast_signed)),
         }
     }
 
     pub(super) fn gap(position: Position) -> Self {
-        Self { position, body: Body::Gap, grant: None, condition: None, source: None }
+        Self { position, body: Body::Gap, grant: None, condition: None }
     }
 
     pub(crate) fn payload(&self) -> Option<&Arc<[u8]>> {
@@ -74,7 +70,7 @@ impl AsRef<[u8]> for Input {
 
 pub(crate) struct Output {
     pub(crate) topic: Topic,
-    /// Records with one lane go to one partition. Those with none go to any.
+    /// Records with one lane go to one partition. Those with none go by their key, or to any.
     pub(crate) lane: Option<u64>,
     pub(crate) key: Option<String>,
     pub(crate) payload: Option<Arc<[u8]>>,
@@ -115,5 +111,10 @@ impl Output {
 
     pub(crate) fn size(&self) -> usize {
         self.payload.as_ref().map_or(0, |payload| payload.len())
+    }
+
+    /// What it counts for against a bound on a batch.
+    pub(crate) fn weight(&self) -> usize {
+        self.size() + 256
     }
 }

@@ -2,12 +2,16 @@
 
 use std::time::{Duration, Instant};
 
-use rdkafka::Message;
 use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
 use rdkafka::message::BorrowedMessage;
+use rdkafka::{Message, Offset};
 
-use super::{Cluster, Events, Extent, Input, TIMEOUT, create, offset_list, settle};
+use super::cluster::Cluster;
+use super::events::{self, Events};
+use super::offsets::{self, Extent};
+use super::record::Input;
+use super::{TIMEOUT, lookup};
 use crate::error::Error;
 use crate::names::{Names, Topic};
 use crate::worker::{Closing, Stop};
@@ -18,16 +22,16 @@ pub(crate) struct Scanner {
 }
 
 impl Scanner {
-    pub(crate) fn new(cluster: &Cluster, names: &Names, stop: &Stop) -> Result<Self, Error> {
+    pub(crate) fn new(cluster: &Cluster, names: &Names) -> Result<Self, Error> {
         // librdkafka wants a group even to read without one. Nothing is committed to it.
-        let mut config = cluster.config.consumer(&names.with("control"));
-        config.set("auto.offset.reset", "earliest").set("fetch.wait.max.ms", "10");
-        Ok(Self { consumer: Closing::new(create(&config)?), stop: stop.clone() })
+        let config = cluster.config.consumer(&names.with("control"));
+        let config = config.with("auto.offset.reset", "earliest").with("fetch.wait.max.ms", "10");
+        Ok(Self { consumer: Closing::new(config.create()?), stop: cluster.stop.clone() })
     }
 
     /// Waits until all of `held` is committed or aborted, and returns what is stable then.
     pub(crate) fn settle(&self, topic: &str, held: &Extent) -> Result<Extent, Error> {
-        settle(&self.consumer, topic, held, &self.stop)
+        lookup::settle(&self.consumer, topic, held, &self.stop)
     }
 
     /// Visits each committed record of `wanted`, which must be settled, with its key.
@@ -41,8 +45,9 @@ impl Scanner {
         let failed = |error| Error::kafka(&error, &format!("topic {topic}"));
         let mut left = wanted.clone();
         left.retain(|_, range| !range.is_empty());
-        let starts = left.iter().map(|(&partition, range)| (partition, range.start)).collect();
-        consumer.assign(&offset_list(topic, &starts)?).map_err(failed)?;
+        let starts =
+            left.iter().map(|(&partition, range)| (partition, Offset::Offset(range.start)));
+        consumer.assign(&offsets::list(topic, starts)?).map_err(failed)?;
         let mut last_heard = Instant::now();
         let mut step = |left: &mut Extent, polled: Option<Result<BorrowedMessage<'_>, _>>| {
             match polled {
@@ -56,7 +61,14 @@ impl Scanner {
                     }
                     last_heard = Instant::now();
                 }
-                Some(Err(KafkaError::PartitionEOF(partition))) => drop(left.remove(&partition)),
+                // With `client.rack` it is a follower that ends, and that may trail the leader.
+                Some(Err(KafkaError::PartitionEOF(partition))) => {
+                    let end = consumer.context().seen().read_up_to;
+                    left.retain(|at, range| *at != partition || end < range.end);
+                    if left.contains_key(&partition) {
+                        tracing::debug!("{topic}: a trailing replica ends at {end}; reading on");
+                    }
+                }
                 Some(Err(KafkaError::MessageConsumption(Code::GroupAuthorizationFailed)))
                 | None => {}
                 Some(Err(error)) => match failed(error) {
@@ -66,6 +78,9 @@ impl Scanner {
             }
             if last_heard.elapsed() > 2 * TIMEOUT {
                 return Err(Error::Unavailable(format!("topic {topic} cannot be read")));
+            }
+            for cause in std::mem::take(&mut consumer.context().seen().resets) {
+                tracing::warn!("records may have been deleted before they were read: {cause}");
             }
             self.stop.check()
         };
@@ -78,6 +93,6 @@ impl Scanner {
 
     /// Serves librdkafka's events, which would otherwise pile up between scans.
     pub(crate) fn rest(&self) {
-        super::drain_events(&self.consumer);
+        events::drain(&self.consumer);
     }
 }

@@ -1,139 +1,184 @@
-//! A member of a consumer group.
+//! A topic's records, from where a group has got to.
 
-use std::time::{Duration, Instant};
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::time::Duration;
 
 use rdkafka::consumer::{BaseConsumer, CommitMode, Consumer, ConsumerGroupMetadata};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
-use rdkafka::{ClientConfig, Offset, TopicPartitionList};
+use rdkafka::{Offset, TopicPartitionList};
 
 use super::backlog::Backlog;
-use super::{Cluster, Events, Input, Offsets, PATIENCE};
+use super::cluster::Cluster;
+use super::events::Events;
+use super::lag::Lag;
+use super::member::Member;
+use super::offsets::{self, Bookmark, Committed, Offsets};
+use super::record::Input;
+use super::watch::{Change, Watch};
+use super::{PATIENCE, lookup};
 use crate::error::Error;
 use crate::metrics::Meter;
 use crate::names::Topic;
-use crate::worker::{self, Closing, Nag, Stop};
+use crate::worker::{self, Closing, Nag};
 
 const PENDING_BYTES: usize = 8 << 20;
 
-pub(crate) struct Source {
-    consumer: Closing<BaseConsumer<Events>>,
-    config: ClientConfig,
+/// What is read, and where the group is that keeps its offsets.
+pub(crate) struct Route {
+    pub(crate) origin: Arc<Cluster>,
     pub(crate) topic: Topic,
-    subject: String,
-    instance: Option<String>,
-    meter: Meter,
+    pub(crate) group: String,
+    /// The group's cluster and one of its topics, if that is not the origin. The group then deals
+    /// out that topic, and whoever gets its partition 0 reads all of the source.
+    pub(crate) anchor: Option<(Arc<Cluster>, Topic)>,
+}
+
+impl Route {
+    /// The cluster of the group, and so of the transactions.
+    pub(crate) fn home(&self) -> &Cluster {
+        self.anchor.as_ref().map_or(&self.origin, |(cluster, _)| cluster)
+    }
+
+    fn remote_reader(&self) -> Result<Option<Closing<BaseConsumer<Events>>>, Error> {
+        let create = |_| self.origin.config.source(&self.group).create().map(Closing::new);
+        self.anchor.as_ref().map(create).transpose()
+    }
+}
+
+pub(crate) struct Source {
+    member: Member,
+    /// Reads the topic where the member cannot, since it is on another cluster.
+    remote: Option<Closing<BaseConsumer<Events>>>,
+    route: Route,
+    bookmark: Bookmark,
+    watch: Watch,
     /// Counts rebalances.
     pub(crate) epoch: u64,
+    /// This member's share of the topic that the group deals out.
+    share: Option<Vec<i32>>,
+    /// The source's partitions that it reads, once their starting offsets are checked.
     owned: Option<Vec<i32>>,
     pub(crate) backlog: Backlog,
     paused: Option<TopicPartitionList>,
+    /// Partitions whose start was reported as lost. That is said once.
+    reported: BTreeSet<i32>,
+    lag: Lag,
+    meter: Meter,
     nag: Nag,
 }
 
 impl Source {
-    /// With an instance name, a restart takes over at once, and a duplicate is fenced.
     pub(crate) fn join(
-        cluster: &Cluster,
-        topic: Topic,
-        (group, instance): (&str, Option<String>),
+        route: Route,
+        instance: Option<String>,
         until_end: bool,
         meter: Meter,
-        stop: &Stop,
     ) -> Result<Self, Error> {
-        let mut config = cluster.config.consumer(group);
-        config.set("statistics.interval.ms", "1000");
-        instance.iter().for_each(|name| _ = config.set("group.instance.id", name));
-        let consumer = Closing::new(super::create::<BaseConsumer<_>>(&config)?);
-        let end = worker::persist(PATIENCE, stop, || {
-            let partitions = cluster.partitions(&topic)?;
-            let extent = until_end.then(|| cluster.extent(&topic, partitions)).transpose()?;
-            extent
-                .iter()
-                .try_for_each(|it| super::settle(&consumer, &topic, it, stop).map(drop))?;
-            Ok(extent)
+        let (origin, topic) = (&route.origin, route.topic.clone());
+        let anchor = route.anchor.as_ref().map(|(_, topic)| topic.clone());
+        let dealt = anchor.clone().unwrap_or(topic.clone());
+        let member = Member::new(&route.home().config, dealt, &route.group, instance)?;
+        let remote = route.remote_reader()?;
+        let (description, life, end) = worker::persist(PATIENCE, &origin.stop, || {
+            let description = origin.describe(&topic)?;
+            let end =
+                until_end.then(|| origin.extent(&topic, description.numbers())).transpose()?;
+            if let Some(end) = &end {
+                let reader = remote.as_ref().unwrap_or(&member.consumer);
+                lookup::settle(reader, &topic, end, &origin.stop)?;
+            }
+            origin.life_of(&description).map(|life| (description, life, end))
         })?;
-        let subject = format!("topic {topic} or group {group}");
-        consumer.subscribe(&[&topic]).map_err(|error| Error::kafka(&error, &subject))?;
+        member.subscribe()?;
         Ok(Self {
-            consumer,
-            config,
+            member,
+            remote,
+            route,
+            watch: Watch::new(description),
             backlog: Backlog::new(topic.clone(), end),
-            topic,
-            subject,
-            instance,
-            meter,
+            lag: Lag::new(topic.clone(), meter.clone()),
+            bookmark: Bookmark { topic, life, anchor },
             epoch: 0,
+            share: None,
             owned: None,
             paused: None,
+            reported: BTreeSet::new(),
+            meter,
             nag: Nag::default(),
         })
     }
 
     /// Takes what has arrived, waiting briefly if nothing is pending. It always polls, so that a
-    /// busy or waiting member stays in its group.
-    pub(crate) fn fill(&mut self, cluster: &Cluster) -> Result<(), Error> {
+    /// busy or waiting member stays in its group. Nothing is to be used before [`Self::verify`].
+    pub(crate) fn fill(&mut self) -> Result<(), Error> {
         self.hold_back()?;
-        if self.poll_all(cluster)? { Ok(()) } else { self.rejoin() }
+        let is_usable = (self.remote.is_none() || self.poll_all(false)?) && self.poll_all(true)?;
+        if is_usable { Ok(()) } else { self.rejoin() }
     }
 
-    /// Starts again with a new client, from the group's committed offsets.
-    pub(crate) fn rejoin(&mut self) -> Result<(), Error> {
-        tracing::warn!("joining the group afresh, to read {}", self.topic);
-        self.consumer = Closing::new(super::create(&self.config)?);
-        self.paused = None;
-        self.reassign(None);
-        self.consumer.subscribe(&[&self.topic]).map_err(|error| Error::kafka(&error, &self.subject))
-    }
-
-    /// False if the client is of no more use. Errors do not end the poll, since an outage leaves
-    /// hundreds of them ahead of the rebalance that follows it.
-    fn poll_all(&mut self, cluster: &Cluster) -> Result<bool, Error> {
-        let consumer = self.consumer.shared();
-        let mut wait =
-            Duration::from_millis(if self.backlog.pending().is_empty() { 50 } else { 0 });
-        loop {
-            let polled = consumer.poll(std::mem::take(&mut wait));
-            self.follow_events();
-            match polled {
-                Some(Ok(message)) => self.backlog.take(Input::new(&self.topic, &message)),
-                Some(Err(KafkaError::PartitionEOF(partition))) => self.take_end_of(partition),
-                Some(Err(KafkaError::MessageConsumptionFatal(code))) => {
-                    // librdkafka gives up the partitions without telling.
-                    self.reassign(None);
-                    return self.judge_fatal(code).map(|()| false);
-                }
-                Some(Err(error)) => {
-                    self.judge(&error, cluster)?;
-                    continue;
-                }
-                // A log event also ends a poll, and in an outage every other event is one.
-                None if std::mem::take(&mut consumer.context().seen().has_logged) => continue,
-                None => return Ok(true),
-            }
-            if self.backlog.bytes >= PENDING_BYTES {
-                return Ok(true);
-            }
+    /// Makes sure that the pending records follow on from the group's offsets, in the life of the
+    /// topic that those count in, and that no partition goes unread. If not, it drops them.
+    pub(crate) fn verify(&mut self) -> Result<(), Error> {
+        match self.watch.look(&self.route.origin, &self.route.topic)? {
+            Some(Change::Remade) => self.start_new_life()?,
+            Some(Change::Grown) if self.remote.is_some() => self.reassign(self.share.clone()),
+            Some(Change::Grown) => self.member.may_be_outdated = true,
+            None => {}
         }
+        let Some(share) = self.share.clone() else { return Ok(()) };
+        let all: Vec<_> = self.watch.latest.numbers().collect();
+        let may_be_outdated = std::mem::take(&mut self.member.may_be_outdated);
+        if may_be_outdated && self.remote.is_none() && share.len() < all.len() {
+            self.reassign(None);
+            return self.member.subscribe();
+        }
+        match &self.remote {
+            _ if self.owned.is_some() => Ok(()),
+            Some(_) => self.place(if share.contains(&0) { all } else { Vec::new() }),
+            None => self.place(share),
+        }
+    }
+
+    /// Whether finding no record means that there is none.
+    pub(crate) fn is_in_touch(&mut self) -> bool {
+        let is_owned = |partition: &i32| self.owned.iter().flatten().any(|it| it == partition);
+        let Some(partition) = self.watch.latest.leaderless().find(is_owned) else { return true };
+        self.nag
+            .warn(format_args!("topic {}, partition {partition} has no leader", self.route.topic));
+        false
+    }
+
+    /// Starts again with new clients, from the group's committed offsets.
+    pub(crate) fn rejoin(&mut self) -> Result<(), Error> {
+        tracing::warn!("joining the group afresh, to read {}", self.route.topic);
+        self.reassign(None);
+        self.paused = None;
+        self.remote = self.route.remote_reader()?;
+        self.member.rejoin()
     }
 
     /// After a transaction whose outcome is unknown, lets go of whatever it did commit.
     pub(crate) fn finish_committed(&mut self) -> Result<(), Error> {
-        let offsets =
-            super::committed(&self.consumer, &self.topic, self.backlog.taken.keys().copied())?;
-        self.backlog.finish(&offsets);
+        let committed = self.committed(self.backlog.taken.keys().copied().collect())?;
+        self.backlog.finish(&committed.offsets);
         Ok(())
     }
 
-    /// Proof of membership for a transaction. The broker checks it against the group's
-    /// generation, which cannot move on until the next poll unless the assignment is lost.
-    pub(crate) fn membership(&self) -> Result<ConsumerGroupMetadata, Error> {
-        let metadata = self.consumer.group_metadata().filter(|_| !self.consumer.assignment_lost());
-        metadata.ok_or_else(|| Error::Unavailable("this member has lost its partitions".into()))
+    /// What a transaction needs to commit these offsets.
+    pub(crate) fn consumed(
+        &self,
+        offsets: &Offsets,
+    ) -> Result<(TopicPartitionList, ConsumerGroupMetadata), Error> {
+        Ok((self.bookmark.entries(&self.backlog.finished, offsets)?, self.member.proof()?))
     }
 
     pub(crate) fn commit(&self, offsets: &Offsets) -> Result<(), Error> {
-        let list = super::offset_list(&self.topic, offsets)?;
-        self.consumer.commit(&list, CommitMode::Sync).map_err(|it| Error::kafka(&it, &self.subject))
+        let entries = self.bookmark.entries(&self.backlog.finished, offsets)?;
+        let consumer = self.member.consumer.shared();
+        let commit = move || consumer.commit(&entries, CommitMode::Sync);
+        let result = worker::until_stopped(&self.route.origin.stop, commit)?;
+        result.map_err(|error| Error::kafka(&error, &self.member.subject))
     }
 
     /// Whether this member or another has done all that the topic held at the start.
@@ -144,98 +189,168 @@ impl Source {
         if owned.iter().any(|partition| rest.contains_key(partition)) {
             return Ok(false);
         }
-        Ok(super::has_passed(
-            &super::committed(&self.consumer, &self.topic, rest.keys().copied())?,
-            &rest,
-        ))
+        Ok(offsets::has_passed(&self.committed(rest.keys().copied().collect())?.offsets, &rest))
+    }
+
+    fn reader(&self) -> &Closing<BaseConsumer<Events>> {
+        self.remote.as_ref().unwrap_or(&self.member.consumer)
+    }
+
+    fn committed(&self, partitions: Vec<i32>) -> Result<Committed, Error> {
+        self.bookmark.read(&self.member.consumer, partitions)
+    }
+
+    fn start_new_life(&mut self) -> Result<(), Error> {
+        let topic = self.route.topic.clone();
+        if self.backlog.has_end() || self.route.origin.config.stops_at_lost_offsets() {
+            return Err(Error::Remade(topic.to_string()));
+        }
+        self.report_loss(format_args!("topic {topic} was made again, and is read from its start"));
+        self.reported = self.watch.latest.numbers().collect();
+        self.bookmark.life.topic = self.watch.latest.id;
+        self.rejoin()?;
+        self.bookmark.life = self.route.origin.life_of(&self.watch.latest)?;
+        Ok(())
+    }
+
+    /// Checks where these partitions start, and moves the reader there unless librdkafka has.
+    fn place(&mut self, partitions: Vec<i32>) -> Result<(), Error> {
+        let (origin, topic) = (self.route.origin.clone(), self.route.topic.clone());
+        let Committed { mut offsets, outlived } = self.committed(partitions.clone())?;
+        let unknown = partitions.iter().copied().filter(|it| !offsets.contains_key(it));
+        for (partition, held) in origin.extent(&topic, unknown.collect::<Vec<_>>())? {
+            let is_remade = outlived.contains(&partition);
+            let place = format!("topic {topic}, partition {partition}");
+            if origin.config.stops_at_lost_offsets() {
+                return Err(Error::Kafka(format!(
+                    "{place}: no offset, and auto.offset.reset=error"
+                )));
+            } else if is_remade && self.reported.insert(partition) {
+                self.report_loss(format_args!(
+                    "{place} was made again, and is read from its start"
+                ));
+            } else if held.start > 0 && self.reported.insert(partition) {
+                // Offsets expire too, and librdkafka then starts over without a word.
+                self.report_loss(format_args!(
+                    "{place} starts at offset {}, and group {} has no offset there",
+                    held.start, self.route.group
+                ));
+            }
+            offsets.insert(partition, held.start);
+        }
+        offsets.retain(|partition, _| partitions.contains(partition));
+        if self.remote.is_some() || !outlived.is_empty() {
+            let starts = offsets::list(&topic, offsets::at(&offsets))?;
+            self.reader()
+                .assign(&starts)
+                .map_err(|error| Error::kafka(&error, &self.member.subject))?;
+            self.backlog.clear();
+        }
+        self.backlog.finished.extend(offsets);
+        self.owned = Some(partitions);
+        self.meter.ready(true);
+        Ok(())
+    }
+
+    fn report_loss(&self, cause: impl std::fmt::Display) {
+        tracing::warn!("records may have been deleted before they were read: {cause}");
+        self.meter.offset_resets(1);
+    }
+
+    /// False if the client is of no more use. Errors do not end the poll, since an outage leaves
+    /// hundreds of them ahead of the rebalance that follows it.
+    fn poll_all(&mut self, is_reader: bool) -> Result<bool, Error> {
+        let consumer = if is_reader { self.reader() } else { &self.member.consumer }.shared();
+        let is_remote = is_reader && self.remote.is_some();
+        let is_idle = is_reader && self.backlog.pending().is_empty();
+        let mut wait = Duration::from_millis(if is_idle { 50 } else { 0 });
+        loop {
+            let polled = consumer.poll(std::mem::take(&mut wait));
+            self.follow_events()?;
+            let is_wanted =
+                is_reader && if is_remote { &self.owned } else { &self.share }.is_some();
+            match polled {
+                Some(Ok(_) | Err(KafkaError::PartitionEOF(_))) if !is_wanted => continue,
+                Some(Ok(message)) => self.backlog.take(Input::new(&self.route.topic, &message)),
+                Some(Err(KafkaError::PartitionEOF(partition))) => self.take_end_of(partition),
+                Some(Err(KafkaError::MessageConsumptionFatal(code))) => {
+                    self.reassign(None);
+                    return self.member.judge_fatal(code).map(|()| false);
+                }
+                // librdkafka wants a group even to read without one.
+                Some(Err(KafkaError::MessageConsumption(Code::GroupAuthorizationFailed)))
+                    if is_remote => {}
+                Some(Err(error)) => {
+                    match Error::kafka(&error, &self.member.subject) {
+                        passing @ Error::Unavailable(_) => self.nag.warn(passing),
+                        lasting => return Err(lasting),
+                    }
+                    continue;
+                }
+                // A log event also ends a poll, and in an outage every other event is one.
+                None if std::mem::take(&mut consumer.context().seen().has_logged) => continue,
+                None => return Ok(true),
+            }
+            self.watch.doubt();
+            if self.backlog.bytes >= PENDING_BYTES {
+                return Ok(true);
+            }
+        }
     }
 
     fn take_end_of(&mut self, partition: i32) {
-        let positions = self.consumer.position().unwrap_or_default();
-        let next = match positions.find_partition(&self.topic, partition).map(|it| it.offset()) {
-            Some(Offset::Offset(next)) => next,
-            _ => 0,
-        };
-        self.backlog.take_gap(partition, next);
+        let positions = self.reader().position().unwrap_or_default();
+        let next =
+            match positions.find_partition(&self.route.topic, partition).map(|it| it.offset()) {
+                Some(Offset::Offset(next)) => next,
+                _ => 0,
+            };
+        let end = self.reader().context().seen().read_up_to;
+        self.backlog.take_gap(partition, next, end);
     }
 
     /// Each round polls at least once, so a member that makes no progress must pause.
     fn hold_back(&mut self) -> Result<(), Error> {
         let failed = |error: KafkaError| Error::Kafka(error.to_string());
+        let reader = self.reader().shared();
         if let Some(paused) = self.paused.take_if(|_| self.backlog.bytes < PENDING_BYTES) {
-            self.consumer.resume(&paused).map_err(failed)?;
+            reader.resume(&paused).map_err(failed)?;
         } else if self.paused.is_none() && self.backlog.bytes > 2 * PENDING_BYTES {
-            let owned = self.consumer.assignment().map_err(failed)?;
-            self.consumer.pause(self.paused.insert(owned)).map_err(failed)?;
+            reader
+                .pause(self.paused.insert(reader.assignment().map_err(failed)?))
+                .map_err(failed)?;
         }
         Ok(())
     }
 
-    fn follow_events(&mut self) {
-        let mut seen = self.consumer.context().seen();
-        self.meter.offset_resets(std::mem::take(&mut seen.offset_resets));
-        let (rebalance, ends) = (seen.rebalance.take(), std::mem::take(&mut seen.ends));
+    fn follow_events(&mut self) -> Result<(), Error> {
+        if let Some(share) = self.member.take_rebalance() {
+            self.reassign(share);
+            if self.remote.is_some() {
+                // The anchor is only dealt out, never read.
+                let member = &self.member.consumer;
+                let paused = member.assignment().and_then(|all| member.pause(&all));
+                paused.map_err(|error| Error::kafka(&error, &self.member.subject))?;
+            }
+        }
+        let mut seen = self.reader().context().seen();
+        let (resets, ends) = (std::mem::take(&mut seen.resets), std::mem::take(&mut seen.ends));
         drop(seen);
-        rebalance.into_iter().for_each(|owned| self.reassign(owned));
-        for (partition, end) in ends {
-            if self.owned.iter().flatten().any(|owned| *owned == partition) {
-                let lag =
-                    self.backlog.finished.get(&partition).map_or(0, |next| (end - next).max(0));
-                self.meter.lag(&self.topic, partition, Some(lag));
+        resets.iter().for_each(|cause| self.report_loss(cause));
+        for ends in ends.iter().filter(|_| self.owned.is_some()) {
+            if let Some(finished) = self.backlog.finished.get(&ends.partition) {
+                self.lag.show(ends, *finished);
             }
-        }
-    }
-
-    fn reassign(&mut self, owned: Option<Vec<i32>>) {
-        self.owned.iter().flatten().for_each(|&it| self.meter.lag(&self.topic, it, None));
-        self.meter.ready(owned.is_some());
-        (self.owned, self.epoch) = (owned, self.epoch + 1);
-        self.backlog.clear();
-    }
-
-    /// A named member whose session timed out can be fenced by its own earlier self. Only without
-    /// such a cause does fencing mean a duplicate.
-    fn judge_fatal(&self, reported: Code) -> Result<(), Error> {
-        let fatal = self.consumer.client().fatal_error();
-        let lost_touch = self.consumer.context().seen().lost_touch;
-        match (fatal.unwrap_or((reported, reported.to_string())), &self.instance) {
-            ((Code::FencedInstanceId, _), _)
-                if lost_touch.is_some_and(|it| it.elapsed() < PATIENCE) =>
-            {
-                Ok(())
-            }
-            ((Code::FencedInstanceId, _), Some(name)) => {
-                Err(Error::DuplicateInstance(name.clone()))
-            }
-            ((_, why), _) => Err(Error::Kafka(why)),
-        }
-    }
-
-    fn judge(&mut self, error: &KafkaError, cluster: &Cluster) -> Result<(), Error> {
-        // Offsets mean nothing in a topic that is made again, so a deleted one ends the role.
-        let checked = match error.rdkafka_error_code() {
-            Some(Code::UnknownTopicOrPartition | Code::UnknownPartition | Code::UnknownTopic) => {
-                cluster.partitions(&self.topic).map(drop)
-            }
-            _ => Err(Error::kafka(error, &self.subject)),
-        };
-        match checked {
-            Err(passing @ Error::Unavailable(_)) => self.nag.warn(passing),
-            other => other?,
         }
         Ok(())
     }
-}
 
-impl Drop for Source {
-    fn drop(&mut self) {
-        self.owned.iter().flatten().for_each(|&it| self.meter.lag(&self.topic, it, None));
-        // A named member that merely closes keeps its partitions until its session times out.
-        self.consumer.unsubscribe();
-        let start = Instant::now();
-        while self.owned.is_some() && start.elapsed() < Duration::from_millis(500) {
-            drop(self.consumer.poll(Duration::from_millis(10)));
-            self.follow_events();
-        }
+    fn reassign(&mut self, share: Option<Vec<i32>>) {
+        self.remote.iter().for_each(|reader| drop(reader.unassign()));
+        (self.share, self.owned, self.epoch) = (share, None, self.epoch + 1);
+        self.meter.ready(false);
+        self.watch.doubt();
+        self.lag.clear();
+        self.backlog.clear();
     }
 }

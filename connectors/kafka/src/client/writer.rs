@@ -4,36 +4,85 @@ use std::collections::HashMap;
 use std::sync::PoisonError;
 use std::time::{Duration, Instant};
 
-use rdkafka::ClientConfig;
 use rdkafka::error::RDKafkaErrorCode as Code;
 use rdkafka::message::{Header, OwnedHeaders};
+use rdkafka::metadata::Metadata;
 use rdkafka::producer::{BaseRecord, Producer, ThreadedProducer};
 
-use super::{Events, Output};
+use super::config::Config;
+use super::events::Events;
+use super::record::Output;
+use super::{TIMEOUT, lookup};
 use crate::error::Error;
 use crate::names::Topic;
-use crate::worker::Closing;
+use crate::worker::{Closing, Stop};
+
+/// Past this many topics, one list of them all is cheaper than a request for each.
+const SINGLE_LOOKUPS: usize = 8;
 
 /// How a record fared. A record with no report yet has `None`.
 pub(crate) type Fate = Option<Result<(), Code>>;
 
 pub(crate) struct Writer {
     pub(crate) producer: Closing<ThreadedProducer<Events>>,
-    partitions: HashMap<Topic, i32>,
+    partitions: HashMap<Topic, usize>,
 }
 
 impl Writer {
-    pub(crate) fn new(config: &ClientConfig) -> Result<Self, Error> {
-        Ok(Self { producer: Closing::new(super::create(config)?), partitions: HashMap::new() })
+    pub(crate) fn new(config: &Config) -> Result<Self, Error> {
+        Ok(Self { producer: Closing::new(config.create()?), partitions: HashMap::new() })
     }
 
-    /// Looks a topic up once. A send to a missing one would stall for half a minute.
-    pub(crate) fn learn(&mut self, topic: &Topic) -> Result<(), Error> {
-        if !self.partitions.contains_key(topic) {
-            self.partitions
-                .insert(topic.clone(), super::partitions(self.producer.client(), topic)?);
+    /// Looks each topic up once, and returns those that are missing or denied. A send to a missing
+    /// one would stall for half a minute.
+    pub(crate) fn learn<'a>(
+        &mut self,
+        topics: impl IntoIterator<Item = &'a Topic>,
+        stop: &Stop,
+    ) -> Result<Vec<(Topic, Error)>, Error> {
+        let mut new: Vec<_> = topics.into_iter().cloned().collect();
+        new.retain(|topic| !self.partitions.contains_key(topic));
+        // Topics that were looked for in vain come again and again, and cost only this request.
+        let found = lookup::describe(self.producer.client(), &new, stop)?;
+        let (mut present, mut refused) = (Vec::new(), Vec::new());
+        for (topic, found) in new.into_iter().zip(found) {
+            match found {
+                Ok(_) => present.push(topic),
+                Err(error @ (Error::MissingTopic(_) | Error::Denied(_))) => {
+                    refused.push((topic, error));
+                }
+                Err(other) => return Err(other),
+            }
         }
-        Ok(())
+        // Unlike a description, metadata also tells librdkafka where to send.
+        if !present.is_empty() && self.partitions.len() + present.len() > SINGLE_LOOKUPS {
+            self.take_in(&self.metadata(None)?);
+        }
+        for topic in present {
+            if !self.partitions.contains_key(&topic) {
+                self.take_in(&self.metadata(Some(&topic))?);
+            }
+            if !self.partitions.contains_key(&topic) {
+                return Err(Error::Unavailable(format!("only some brokers know topic {topic}")));
+            }
+        }
+        Ok(refused)
+    }
+
+    fn metadata(&self, topic: Option<&str>) -> Result<Metadata, Error> {
+        let timeout = if topic.is_some() { TIMEOUT } else { 4 * TIMEOUT };
+        let subject = topic.map_or("all topics".into(), |topic| format!("topic {topic}"));
+        tracing::debug!("looking up {subject}");
+        let metadata = self.producer.client().fetch_metadata(topic, timeout);
+        metadata.map_err(|error| Error::kafka(&error, &subject))
+    }
+
+    fn take_in(&mut self, metadata: &Metadata) {
+        for topic in metadata.topics().iter().filter(|topic| topic.error().is_none()) {
+            if let count @ 1.. = topic.partitions().len() {
+                self.partitions.entry(topic.name().into()).or_insert(count);
+            }
+        }
     }
 
     /// Sends the records, waiting whenever the queue is full, and returns each one's fate.

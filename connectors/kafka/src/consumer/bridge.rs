@@ -1,18 +1,24 @@
+use blindsieve::Suggestion;
 use blindsieve_formats::to_json;
 
 use super::TokenSource;
 use super::opening::Opening;
-use crate::client::{Cluster, Input, Output, PATIENCE};
+use crate::client::PATIENCE;
+use crate::client::cluster::Cluster;
+use crate::client::record::{Input, Output};
+use crate::client::source::Route;
 use crate::error::Error;
 use crate::metrics::{Meter, Role};
 use crate::names::{Names, Topic};
 use crate::options::Options;
+use crate::stage::pace::Pace;
 use crate::stage::{self, Batch, Runner, Stage, Totals};
 use crate::worker::{self, Worker};
 
 /// Writes a subscriber's rows to a topic as JSON objects, exactly once, until `shutdown` resolves.
 ///
-/// That topic holds plaintext, so it belongs on brokers that the subscriber trusts.
+/// That topic holds plaintext, so it belongs on brokers that the subscriber trusts: see
+/// [`other_cluster`](Options::other_cluster).
 pub async fn consume_to_topic(
     topic: &str,
     token: impl Into<TokenSource>,
@@ -21,8 +27,10 @@ pub async fn consume_to_topic(
 ) -> Result<Totals, Error> {
     let (target, source, options) = (Topic::from(topic), token.into(), options.into());
     let worker = Worker::spawn(move |stop| {
-        let (names, subscriber) =
-            (Names(source.token.stream().name().clone()), source.token.subscriber());
+        let (names, subscriber) = (
+            Names::new(source.token.stream().name(), &options.topic_prefix)?,
+            source.token.subscriber(),
+        );
         let topic = names.to(subscriber);
         if [names.sealed(), names.dead(), names.keys(), names.subscriptions()].contains(&target)
             || target.starts_with(&names.with("to."))
@@ -32,12 +40,19 @@ pub async fn consume_to_topic(
                 "the stream's own topics take no plaintext".into(),
             ));
         }
+        let columns = source.token.columns();
+        if let Some(name) = options.key_column.as_ref().filter(|it| !columns.contains(&&it[..])) {
+            return Err(Error::KeyColumn(name.clone(), Suggestion::new(name, columns)));
+        }
         let group = options.group_or(names.with(&format!("consume.{subscriber}.{target}")));
-        let meter = Meter::new(options.metrics.as_ref(), &names.0, Role::Consumer);
-        let cluster = Cluster::connect(&options.kafka, &topic, &stop)?;
-        worker::persist(PATIENCE, &stop, || cluster.partitions(&target))?;
-        let bridge = Bridge { opening: Opening::new(source, &options, &meter)?, target };
-        Runner::run(bridge, cluster, (topic, group), &options, meter, stop)
+        let meter = Meter::new(options.metrics.as_ref(), &names.stream, Role::Consumer);
+        let origin = Cluster::of_stream(&options, &topic, &stop)?;
+        let anchor = Cluster::other(&options, &target, &stop)?.map(|other| (other, target.clone()));
+        let route = Route { origin, topic, group, anchor };
+        worker::persist(PATIENCE, &stop, || route.home().describe(&target))?;
+        let mut opening = Opening::new(source, &options, &meter)?;
+        opening.key_column = options.key_column.clone();
+        Runner::run(Bridge { opening, target }, route, &options, meter)
     })?;
     stage::unless_stopped(worker.join(shutdown).await)
 }
@@ -48,19 +63,24 @@ struct Bridge {
 }
 
 impl Stage for Bridge {
-    fn refresh(&mut self, _: &Cluster) -> Result<(), Error> {
+    fn refresh(&mut self) -> Result<(), Error> {
         self.opening.reload()
     }
 
-    fn work(&mut self, pending: &[Input]) -> Result<Batch, Error> {
-        let rows = self.opening.open(pending)?;
+    fn pairs_per_row(&self) -> usize {
+        self.opening.pairs_per_row()
+    }
+
+    fn work(&mut self, pending: &[Input], pace: &mut Pace) -> Result<Batch, Error> {
+        let rows = self.opening.open(pending, pace)?;
         let mut batch = Batch { taken: rows.len(), ..Batch::default() };
         for (input, row) in pending.iter().zip(rows).filter_map(|(input, row)| Some((input, row?)))
         {
-            let json = to_json(&row).into_bytes();
-            batch.push(
-                Output::new(self.target.clone(), Some(json.into())).in_lane_of(&input.position),
-            );
+            let output = Output::new(self.target.clone(), Some(to_json(&row).into_bytes().into()));
+            batch.push(match self.opening.key_of(&row) {
+                Some(key) => Output { key: Some(key.to_owned()), ..output },
+                None => output.in_lane_of(&input.position),
+            });
         }
         Ok(batch)
     }

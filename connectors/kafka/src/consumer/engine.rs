@@ -10,11 +10,14 @@ use futures::channel::{mpsc, oneshot};
 
 use super::TokenSource;
 use super::opening::Opening;
-use crate::client::{Cluster, Offsets, Source};
+use crate::client::cluster::Cluster;
+use crate::client::offsets::Offsets;
+use crate::client::source::{Route, Source};
 use crate::error::{Error, Position};
 use crate::metrics::{Meter, Role};
 use crate::names::Names;
 use crate::options::Options;
+use crate::stage::pace::Pace;
 use crate::stage::{self, Totals};
 use crate::worker::{Nag, Stop};
 
@@ -33,7 +36,7 @@ pub(super) struct Commit {
 pub(super) struct Engine {
     opening: Opening,
     source: Source,
-    cluster: Cluster,
+    pace: Pace,
     /// Waiting for room on the way to the caller.
     held: Option<Opened>,
     /// It follows what is held, and is the last that the caller gets.
@@ -52,20 +55,22 @@ impl Engine {
         options: &Options,
         stop: Stop,
     ) -> Result<Self, Error> {
-        let (names, subscriber) =
-            (Names(token.token.stream().name().clone()), token.token.subscriber());
+        let (names, subscriber) = (
+            Names::new(token.token.stream().name(), &options.topic_prefix)?,
+            token.token.subscriber(),
+        );
         let topic = names.to(subscriber);
         let group = options.group_or(names.with(&format!("consume.{subscriber}")));
-        let meter = Meter::new(options.metrics.as_ref(), &names.0, Role::Consumer);
-        let cluster = Cluster::connect(&options.kafka, &topic, &stop)?;
+        let meter = Meter::new(options.metrics.as_ref(), &names.stream, Role::Consumer);
+        let origin = Cluster::of_stream(options, &topic, &stop)?;
         let opening = Opening::new(token, options, &meter)?;
-        let member = (&group[..], options.instance.clone());
+        let route = Route { origin, topic, group, anchor: None };
         let source =
-            Source::join(&cluster, topic, member, options.until_end, meter.clone(), &stop)?;
+            Source::join(route, options.instance.clone(), options.until_end, meter.clone())?;
         Ok(Self {
             opening,
             source,
-            cluster,
+            pace: Pace::new(),
             held: None,
             failure: None,
             commit: None,
@@ -121,13 +126,16 @@ impl Engine {
     }
 
     fn round(&mut self, out: &mut Out) -> Result<(), Error> {
-        self.source.fill(&self.cluster)?;
+        self.source.fill()?;
         self.opening.reload()?;
         if !self.may_open_more(out) {
             return Ok(());
         }
+        self.source.verify()?;
         if self.source.backlog.pending().is_empty() {
-            self.meter.progress();
+            if self.source.is_in_touch() {
+                self.meter.progress();
+            }
             if self.source.has_ended()? {
                 out.close_channel();
             }
@@ -135,7 +143,8 @@ impl Engine {
         }
         let (start, epoch) = (Instant::now(), self.source.epoch);
         let pending = self.source.backlog.pending();
-        let rows = self.opening.open(pending)?;
+        self.pace.begin(self.opening.pairs_per_row(), usize::MAX);
+        let rows = self.opening.open(pending, &mut self.pace)?;
         if rows.is_empty() {
             return self.stop.sleep(100);
         }

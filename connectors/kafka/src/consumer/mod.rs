@@ -18,7 +18,7 @@ use futures::{Stream, StreamExt};
 use serde::de::DeserializeOwned;
 pub use token_source::TokenSource;
 
-use crate::client::Offsets;
+use crate::client::offsets::Offsets;
 use crate::error::{Error, Position};
 use crate::options::Options;
 use crate::stage::Totals;

@@ -5,11 +5,12 @@ use std::time::{Duration, Instant};
 use blindsieve::{Budget, Forwarded, MToken, Opened, Opener, RecordError, Row};
 
 use super::TokenSource;
-use crate::client::Input;
+use crate::client::record::Input;
 use crate::error::Error;
 use crate::metrics::Meter;
 use crate::options::Options;
-use crate::stage::{Pace, Totals};
+use crate::stage::Totals;
+use crate::stage::pace::Pace;
 use crate::worker::Nag;
 
 const RELOAD_EVERY: Duration = Duration::from_millis(500);
@@ -20,6 +21,8 @@ pub(super) struct Opening {
     last_asked: Instant,
     budget: Budget,
     skip_bad: bool,
+    /// A row must have a value in this column.
+    pub(super) key_column: Option<String>,
     /// Of the latest batch.
     totals: Totals,
     meter: Meter,
@@ -41,6 +44,7 @@ impl Opening {
             last_asked: Instant::now(),
             budget: options.budget,
             skip_bad: options.skip_bad,
+            key_column: None,
             totals: Totals::default(),
             meter: meter.clone(),
             waiting: Nag::default(),
@@ -73,19 +77,38 @@ impl Opening {
         Ok(())
     }
 
+    pub(super) fn pairs_per_row(&self) -> usize {
+        self.opener.worst_case_pairings()
+    }
+
     /// The row, if any, of each record up to the end of a batch, or up to one that must wait or
     /// cannot be opened. That one is an error only when it is the first.
-    pub(super) fn open(&mut self, pending: &[Input]) -> Result<Vec<Option<Row>>, Error> {
-        let (start, pace) = (Instant::now(), Pace::new(self.opener.worst_case_pairings()));
-        let mut rows = Vec::new();
+    pub(super) fn open(
+        &mut self,
+        pending: &[Input],
+        pace: &mut Pace,
+    ) -> Result<Vec<Option<Row>>, Error> {
+        let (start, mut rows, mut bytes) = (Instant::now(), Vec::new(), 0);
         self.totals = Totals::default();
-        'batch: while let Some(inputs) = pace.next(pending, rows.len(), 0) {
+        'batch: while let Some(inputs) = pace.next(pending, rows.len(), bytes) {
             let forwarded = |input: &Input| Forwarded::new(input.as_ref().to_vec(), input.grant);
             let opened = self.opener.decrypt(&inputs.iter().map(forwarded).collect::<Vec<_>>());
             for (input, opened) in inputs.iter().zip(opened) {
                 rows.push(match opened {
                     _ if input.payload().is_none() => None,
-                    Ok(Opened::Row(row)) => Some(row),
+                    Ok(Opened::Row(row)) => match self.lacking_key(input, &row) {
+                        None => {
+                            bytes += input.weight();
+                            Some(row)
+                        }
+                        Some(_) if self.skip_bad => {
+                            self.skipping.warn(format_args!("{}: no key; skipped", input.position));
+                            self.totals.rejected += 1;
+                            None
+                        }
+                        Some(error) if rows.is_empty() => return Err(error),
+                        Some(_) => break 'batch,
+                    },
                     Ok(Opened::Cover) => {
                         self.totals.cover += 1;
                         None
@@ -122,6 +145,15 @@ impl Opening {
         self.meter.skipped("cover", self.totals.cover);
         self.meter.skipped("unopenable", self.totals.rejected);
         self.totals
+    }
+
+    fn lacking_key(&self, input: &Input, row: &Row) -> Option<Error> {
+        let column = self.key_column.as_ref().filter(|_| self.key_of(row).is_none())?;
+        Some(Error::NoKey(input.position.clone(), column.clone()))
+    }
+
+    pub(super) fn key_of<'a>(&self, row: &'a Row) -> Option<&'a str> {
+        row.get(self.key_column.as_ref()?)?.as_str()
     }
 
     fn newer_token_may_open(&self, error: &RecordError) -> bool {

@@ -5,27 +5,55 @@ use std::fmt;
 
 use blindsieve::limits::DEFAULT_RECORD_BYTES;
 use blindsieve::{Entry, Ledger, Owner, OwnerError, PToken, SubscriberName};
-use futures::executor::block_on;
-use rdkafka::admin::{AdminClient, AdminOptions, NewTopic, TopicReplication};
-use rdkafka::error::RDKafkaErrorCode as Code;
 
+use super::audit::{Audit, LARGEST, POLICY};
 use super::state::{Ignored, State};
-use crate::client::{self, Cluster, Events, Output, PATIENCE, RECORD_OVERHEAD, Scanner};
+use super::topics::{self, Settings};
+use crate::client::PATIENCE;
+use crate::client::cluster::Cluster;
+use crate::client::config::RECORD_OVERHEAD;
+use crate::client::record::Output;
+use crate::client::scanner::Scanner;
 use crate::error::Error;
 use crate::names::{Names, Topic};
 use crate::options::Options;
-use crate::stage::Transactor;
+use crate::stage::transactor::Transactor;
 use crate::worker::{self, Stop, Worker};
 
-/// Room for the largest public keys, and for P-tokens over many generations.
+/// Room in the client for the largest public keys, and for P-tokens over many generations.
 const ENTRY_BYTES: usize = 32 << 20;
-const DEFAULT_PARTITIONS: i32 = 4;
+/// Room in a batch for an entry's key and framing.
+const ENTRY_OVERHEAD: usize = 512;
+/// librdkafka's default for a batch of several records.
+const BATCH_BYTES: usize = 1_000_000;
+const DEFAULT_PARTITIONS: u16 = 4;
+
+/// A control topic, and a Kafka key in it.
+type Place = (Shelf, String);
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Shelf {
+    Keys,
+    Subscriptions,
+}
+
+impl Shelf {
+    /// In the order in which they are read.
+    const BOTH: [Self; 2] = [Self::Subscriptions, Self::Keys];
+
+    fn topic(self, names: &Names) -> Topic {
+        match self {
+            Self::Keys => names.keys(),
+            Self::Subscriptions => names.subscriptions(),
+        }
+    }
+}
 
 /// An owner's signed state, ready to be published. It holds no master key and no M-token.
 pub struct Publication {
     ledger: Ledger,
-    /// By topic and Kafka key.
-    entries: BTreeMap<(Topic, String), Vec<u8>>,
+    entries: BTreeMap<Place, Vec<u8>>,
+    former_partitions: BTreeMap<String, u16>,
 }
 
 /// What [`publish`] had to do.
@@ -36,6 +64,10 @@ pub struct Published {
     pub topics: Vec<String>,
     /// How many entries it wrote. With none, all was published already.
     pub entries: usize,
+    /// What is amiss with the topics' settings, each with its remedy.
+    pub warnings: Vec<String>,
+    /// The partitions of each topic that holds rows. See [`Publication::with_former_partitions`].
+    pub partitions: BTreeMap<String, u16>,
 }
 
 impl Publication {
@@ -53,9 +85,15 @@ impl Publication {
                 None => Entry::Revocation(name.clone(), subscription.serial()),
             });
         }
-        let names = Names(ledger.stream().name().clone());
-        let entries = entries.iter().map(|entry| (place_of(entry, &names), owner.sign(entry)));
-        Ok(Self { entries: entries.collect(), ledger })
+        let entries = entries.iter().map(|entry| (place_of(entry), owner.sign(entry)));
+        Ok(Self { entries: entries.collect(), ledger, former_partitions: BTreeMap::new() })
+    }
+
+    /// Takes an earlier [`Published::partitions`], so that a topic that was deleted since is made
+    /// again as it was. Kafka itself keeps no trace of it.
+    #[must_use]
+    pub fn with_former_partitions(self, former_partitions: BTreeMap<String, u16>) -> Self {
+        Self { former_partitions, ..self }
     }
 }
 
@@ -66,21 +104,22 @@ impl fmt::Debug for Publication {
 }
 
 /// Every version has a key of its own, so compaction never prefers an old one that is sent again.
-fn place_of(entry: &Entry, names: &Names) -> (Topic, String) {
-    let subscriber = |name, serial| (names.subscriptions(), format!("subscriber/{name}/{serial}"));
+fn place_of(entry: &Entry) -> Place {
+    let subscriber = |name, serial| (Shelf::Subscriptions, format!("subscriber/{name}/{serial}"));
     match entry {
-        Entry::Key(key) => (names.keys(), format!("key/{}", key.id().generation())),
+        Entry::Key(key) => (Shelf::Keys, format!("key/{}", key.id().generation())),
         Entry::Grant(token) => subscriber(token.subscriber(), token.serial()),
         Entry::Revocation(name, serial) => subscriber(name, *serial),
-        Entry::Summary(summary) => (names.subscriptions(), format!("summary/{}", summary.serial)),
-        _ => (names.subscriptions(), "unknown".into()),
+        Entry::Summary(summary) => (Shelf::Subscriptions, format!("summary/{}", summary.serial)),
+        _ => (Shelf::Subscriptions, "unknown".into()),
     }
 }
 
 /// Creates the stream's topics, and writes what they lack in one transaction.
 ///
 /// Every row produced after it returns is judged by this state. It is idempotent, and it refuses
-/// a state that does not descend from the published one.
+/// a state that does not descend from the published one. A topic that cannot be created holds back
+/// no revocation, replaced grant or rotation: see [`Error::PartlyPublished`].
 pub async fn publish(
     publication: Publication,
     options: impl Into<Options>,
@@ -92,45 +131,134 @@ pub async fn publish(
 }
 
 fn run(publication: &Publication, options: &Options, stop: &Stop) -> Result<Published, Error> {
-    let names = Names(publication.ledger.stream().name().clone());
-    let cluster = Cluster::connect(&options.kafka, &names.keys(), stop)?;
-    let control = [names.subscriptions(), names.keys()];
-    let largest = ENTRY_BYTES.to_string();
-    let settings = [("cleanup.policy", "compact"), ("max.message.bytes", &largest)];
-    let mut topics = create_missing(&cluster, &control, 1, &settings, stop)?;
+    let names = Names::new(publication.ledger.stream().name(), &options.topic_prefix)?;
+    check_topic_config(&options.topic_config)?;
+    let cluster = Cluster::of_stream(options, &names.keys(), stop)?;
+    let mut shared = options.topic_config.clone();
+    shared.retain(|key, _| !key.contains("retention.") && ![POLICY, LARGEST].contains(&&key[..]));
+    let mut created =
+        create_control_topics(&cluster, publication, &names, options.replicas, &shared)?;
 
     // Fencing comes before reading, so no other publish can slip in between.
-    let mut transactor =
-        Transactor::new(&cluster.config, &names.with("publish"), ENTRY_BYTES, stop);
+    let mut transactor = Transactor::new(&cluster, names.with("publish"), ENTRY_BYTES);
     transactor.start()?;
-    let present = read_present(&cluster, &publication.ledger, &names, stop)?;
+    let present = read_present(&cluster, &publication.ledger, &names)?;
+    let lacking: Vec<_> = publication.entries.iter().filter(|it| !present.contains(it.0)).collect();
+    let superseded: Vec<_> =
+        present.iter().filter(|it| !publication.entries.contains_key(*it)).collect();
 
     let live = publication.ledger.live_subscribers();
     let data: Vec<_> =
         [names.sealed(), names.dead()].into_iter().chain(live.map(|name| names.to(name))).collect();
-    let existing = || cluster.partitions(&names.sealed()).ok();
-    let partitions =
-        options.partitions.map(i32::from).or_else(existing).unwrap_or(DEFAULT_PARTITIONS);
-    let largest = options.budget.record_bytes.saturating_add(RECORD_OVERHEAD).to_string();
-    let raised = [("max.message.bytes", &largest[..])];
-    let settings =
-        if options.budget.record_bytes > DEFAULT_RECORD_BYTES { &raised[..] } else { &[] };
-    topics.extend(create_missing(&cluster, &data, partitions, settings, stop)?);
+    let withdraws = superseded.iter().any(|(_, key)| key.starts_with("subscriber/"))
+        || !present.is_empty() && lacking.iter().any(|((shelf, _), _)| *shelf == Shelf::Keys);
+    let uncreated = match create_data_topics(&cluster, publication, &data, options) {
+        Ok(topics) => {
+            created.extend(topics);
+            None
+        }
+        Err(error) if withdraws => Some(error),
+        Err(error) => return Err(error),
+    };
 
-    let output = |(topic, key): &(Topic, String), entry: Option<&[u8]>| Output {
+    let mut audit = Audit::new(&cluster, &names.keys())?;
+    for shelf in Shelf::BOTH {
+        let needed = batch_bytes(lacking.iter().copied(), shelf);
+        audit.check_control(&shelf.topic(&names), needed, &shared)?;
+    }
+    let output = |(shelf, key): &Place, entry: Option<&[u8]>| Output {
         key: Some(key.clone()),
         lane: Some(0),
-        ..Output::new(topic.clone(), entry.map(Into::into))
+        ..Output::new(shelf.topic(&names), entry.map(Into::into))
     };
-    let lacking = publication.entries.iter().filter(|(place, _)| !present.contains(*place));
-    let mut outputs: Vec<_> = lacking.map(|(place, entry)| output(place, Some(entry))).collect();
-    let entries = outputs.len();
-    let superseded = present.iter().filter(|place| !publication.entries.contains_key(*place));
-    outputs.extend(superseded.map(|place| output(place, None)));
+    let new = lacking.iter().map(|(place, entry)| output(place, Some(entry)));
+    let outputs: Vec<_> = new.chain(superseded.iter().map(|place| output(place, None))).collect();
     if !outputs.is_empty() {
         transactor.commit(&outputs, None)?;
     }
-    Ok(Published { topics, entries })
+    if let Some(error) = uncreated {
+        return Err(Error::PartlyPublished(error.into()));
+    }
+
+    let mut found = topics::existing(&cluster, &data)?;
+    let count = |partitions: usize| partitions.try_into().unwrap_or(u16::MAX);
+    let partitions =
+        found.iter().map(|it| (it.0.to_string(), count(it.1.partitions.len()))).collect();
+    audit.check_data(&data, options.budget.record_bytes, &options.topic_config);
+    found.extend(topics::existing(&cluster, &Shelf::BOTH.map(|it| it.topic(&names)))?);
+    audit.check_replicas(&found);
+    Ok(Published {
+        topics: created,
+        entries: lacking.len(),
+        warnings: audit.into_warnings(),
+        partitions,
+    })
+}
+
+fn check_topic_config(settings: &Settings) -> Result<(), Error> {
+    let refused = |key: &str, why: &str| Err(Error::Setting(key.into(), why.into()));
+    settings.iter().try_for_each(|(key, value)| match &key[..] {
+        _ if key.contains('\0') || value.contains('\0') => {
+            refused("--topic-config", "it holds a NUL")
+        }
+        POLICY if value.contains("compact") => {
+            refused(key, "rows have no key, so a compacted topic refuses them")
+        }
+        _ => Ok(()),
+    })
+}
+
+/// The largest batch that these entries make in one topic.
+fn batch_bytes<'a>(entries: impl Iterator<Item = (&'a Place, &'a Vec<u8>)>, shelf: Shelf) -> usize {
+    let sizes = entries.filter(|(place, _)| place.0 == shelf).map(|it| it.1.len() + ENTRY_OVERHEAD);
+    let (sum, largest) = sizes.fold((0, 0), |(sum, largest), size| (sum + size, size.max(largest)));
+    largest.max(sum.min(BATCH_BYTES))
+}
+
+fn create_control_topics(
+    cluster: &Cluster,
+    publication: &Publication,
+    names: &Names,
+    replicas: Option<u16>,
+    shared: &Settings,
+) -> Result<Vec<String>, Error> {
+    let existing = topics::existing(cluster, &Shelf::BOTH.map(|shelf| shelf.topic(names)))?;
+    let mut created = Vec::new();
+    for shelf in Shelf::BOTH.into_iter().filter(|it| !existing.contains_key(&it.topic(names))) {
+        let mut settings = shared.clone();
+        settings.insert(POLICY.into(), "compact".into());
+        // Hosted clusters cap this, so it is asked for only if the usual limit is too low.
+        let needed = batch_bytes(publication.entries.iter(), shelf);
+        settings.extend((needed > BATCH_BYTES).then(|| (LARGEST.into(), needed.to_string())));
+        created.extend(topics::create(cluster, &[(shelf.topic(names), 1)], replicas, &settings)?);
+    }
+    Ok(created)
+}
+
+/// `data` has the stream's own two topics first, and then the subscribers'.
+fn create_data_topics(
+    cluster: &Cluster,
+    publication: &Publication,
+    data: &[Topic],
+    options: &Options,
+) -> Result<Vec<String>, Error> {
+    let existing = topics::existing(cluster, data)?;
+    let known = |topic: &Topic| match existing.get(topic) {
+        Some(found) => found.partitions.len().try_into().ok(),
+        None => publication.former_partitions.get(&**topic).copied(),
+    };
+    let usual = data.iter().take(2).find_map(known).unwrap_or(DEFAULT_PARTITIONS);
+    let missing = data.iter().enumerate().filter(|(_, topic)| !existing.contains_key(*topic));
+    let wanted = missing.map(|(at, topic)| {
+        let given = options.subscriber_partitions.filter(|_| at >= 2).or(options.partitions);
+        (topic.clone(), given.or_else(|| known(topic)).unwrap_or(usual))
+    });
+    let mut settings = options.topic_config.clone();
+    if options.budget.record_bytes > DEFAULT_RECORD_BYTES {
+        let largest = options.budget.record_bytes.saturating_add(RECORD_OVERHEAD);
+        settings.entry(LARGEST.into()).or_insert(largest.to_string());
+    }
+    topics::create(cluster, &wanted.collect::<Vec<_>>(), options.replicas, &settings)
 }
 
 /// The places whose last record is the owner's own entry, which compaction will therefore keep.
@@ -138,22 +266,21 @@ fn read_present(
     cluster: &Cluster,
     ledger: &Ledger,
     names: &Names,
-    stop: &Stop,
-) -> Result<BTreeSet<(Topic, String)>, Error> {
-    let scanner = Scanner::new(cluster, names, stop)?;
+) -> Result<BTreeSet<Place>, Error> {
+    let scanner = Scanner::new(cluster, names)?;
     let mut state = State::new(ledger.stream().clone());
     let (mut present, mut has_other_owner) = (BTreeSet::new(), false);
-    for topic in [names.subscriptions(), names.keys()] {
-        let held = worker::persist(PATIENCE, stop, || {
-            cluster.extent(&topic, cluster.partitions(&topic)?)
+    for shelf in Shelf::BOTH {
+        let topic = shelf.topic(names);
+        let stable = worker::persist(PATIENCE, &cluster.stop, || {
+            scanner.settle(&topic, &cluster.whole(&topic)?.1)
         })?;
-        scanner.scan(&topic, &scanner.settle(&topic, &held)?, |input, key| {
-            let place =
-                (topic.clone(), String::from_utf8_lossy(key.unwrap_or_default()).into_owned());
+        scanner.scan(&topic, &stable, |input, key| {
+            let place = (shelf, String::from_utf8_lossy(key.unwrap_or_default()).into_owned());
             present.remove(&place);
             match input.payload().map(|bytes| state.verify(bytes)) {
                 Some(Ok(entry)) => {
-                    present.extend(Some(place_of(&entry, names)).filter(|own| *own == place));
+                    present.extend(Some(place_of(&entry)).filter(|own| *own == place));
                     let _ = state.accept(entry);
                 }
                 other => has_other_owner |= matches!(other, Some(Err(Ignored::OtherOwner))),
@@ -168,49 +295,4 @@ fn read_present(
         }
         _ => Ok(present),
     }
-}
-
-fn create_missing(
-    cluster: &Cluster,
-    wanted: &[Topic],
-    partitions: i32,
-    settings: &[(&str, &str)],
-    stop: &Stop,
-) -> Result<Vec<String>, Error> {
-    let existing: BTreeSet<_> = cluster.topics()?.into_iter().collect();
-    let missing: Vec<_> = wanted.iter().filter(|topic| !existing.contains(&***topic)).collect();
-    let mut created = Vec::new();
-    for chunk in missing.chunks(256) {
-        let admin: AdminClient<Events> = client::create(&cluster.config.plain())?;
-        let new = chunk.iter().map(|topic| {
-            // -1 leaves the number of replicas to the broker's default.
-            let topic = NewTopic::new(topic, partitions, TopicReplication::Fixed(-1));
-            settings.iter().fold(topic, |topic, (key, value)| topic.set(key, value))
-        });
-        let options = AdminOptions::new().operation_timeout(Some(PATIENCE / 2));
-        let results = block_on(admin.create_topics(&new.collect::<Vec<_>>(), &options));
-        for result in results.map_err(|error| Error::kafka(&error, "creating topics"))? {
-            match result {
-                Ok(topic) => created.push(topic),
-                Err((_, Code::TopicAlreadyExists)) => {}
-                Err((topic, code @ Code::TopicAuthorizationFailed)) => {
-                    return Err(Error::Denied(format!("creating topic {topic}: {code}")));
-                }
-                Err((topic, code)) => {
-                    return Err(Error::Kafka(format!("creating topic {topic}: {code}")));
-                }
-            }
-        }
-    }
-    // Brokers learn of a topic a moment after the controller has made it.
-    let start = std::time::Instant::now();
-    for topic in &created {
-        while let Err(error) = cluster.partitions(topic) {
-            if start.elapsed() > PATIENCE {
-                return Err(error);
-            }
-            stop.sleep(20)?;
-        }
-    }
-    Ok(created)
 }

@@ -52,6 +52,7 @@ impl Meter {
         meter.work(Counts::default());
         meter.offset_resets(0);
         meter.ready(false);
+        meter.set(|it| &it.start_timestamp_seconds, &[], Some(super::now()));
         meter.progress();
         meter
     }
@@ -108,6 +109,11 @@ impl Meter {
 
     pub(crate) fn lag(&self, topic: &str, partition: i32, lag: Option<i64>) {
         self.set(|it| &it.lag_records, &[topic, &partition.to_string()], lag.map(|lag| lag as f64));
+    }
+
+    pub(crate) fn held_up(&self, topic: &str, partition: i32, time: Option<Duration>) {
+        let seconds = time.map(|time| time.as_secs_f64());
+        self.set(|it| &it.held_up_seconds, &[topic, &partition.to_string()], seconds);
     }
 
     pub(crate) fn topic_up(&self, subscriber: &SubscriberName, is_up: Option<bool>) {

@@ -52,11 +52,13 @@ families! {
     encrypt_duration_seconds: seconds HistogramVec [], "Time to seal a batch.";
     decrypt_duration_seconds: seconds HistogramVec [], "Time to open a batch.";
     lag_records: plain GaugeVec ["topic", "partition"], "Offsets of an owned partition not yet finished.";
+    held_up_seconds: plain GaugeVec ["topic", "partition"], "How long one open transaction has kept later records from being read.";
     subscriptions: plain GaugeVec [], "Live subscriptions.";
     subscriber_topic_up: plain GaugeVec ["subscriber"], "0 while a subscriber's topic refuses records.";
     key_generation: plain GaugeVec [], "The latest generation in use.";
     waiting_for_token: plain GaugeVec [], "1 while a consumer lacks the M-token for its next record.";
     ready: plain GaugeVec [], "1 once connected and, in a group, while a member.";
+    start_timestamp_seconds: plain GaugeVec [], "When the role started, and its counters with it.";
     last_progress_timestamp_seconds: plain GaugeVec [], "When the loop last finished work or found none.";
 }
 

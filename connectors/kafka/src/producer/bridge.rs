@@ -2,11 +2,14 @@ use blindsieve::PublicKey;
 use blindsieve_formats::RawRow;
 
 use super::sealing::Sealing;
-use crate::client::{Cluster, Input, Output};
+use crate::client::cluster::Cluster;
+use crate::client::record::{Input, Output};
+use crate::client::source::Route;
 use crate::error::{Error, Position};
 use crate::metrics::{Meter, Role};
 use crate::names::{Names, Topic};
 use crate::options::Options;
+use crate::stage::pace::Pace;
 use crate::stage::{self, Batch, Runner, Stage, Totals};
 use crate::worker::Worker;
 
@@ -17,6 +20,8 @@ const UNFIT: &str = "unfit";
 /// Keys and headers are not carried over. A record that does not fit the schema stops the bridge.
 /// With [`skip_bad`](Options::skip_bad), its position goes to the dead-letter topic instead, and
 /// to `on_skipped` with the cause once that is committed. Its content goes nowhere.
+///
+/// The topic may be on an [`other_cluster`](Options::other_cluster).
 pub async fn produce_from_topic(
     topic: &str,
     key: &PublicKey,
@@ -26,11 +31,11 @@ pub async fn produce_from_topic(
 ) -> Result<Totals, Error> {
     let (topic, key, options) = (Topic::from(topic), key.clone(), options.into());
     let worker = Worker::spawn(move |stop| {
-        let names = Names(key.stream().name().clone());
-        let meter = Meter::new(options.metrics.as_ref(), &names.0, Role::Producer);
-        let cluster = Cluster::connect(&options.kafka, &names.sealed(), &stop)?;
+        let names = Names::new(key.stream().name(), &options.topic_prefix)?;
+        let meter = Meter::new(options.metrics.as_ref(), &names.stream, Role::Producer);
+        let cluster = Cluster::of_stream(&options, &names.sealed(), &stop)?;
         let bridge = Bridge {
-            sealing: Sealing::new(&cluster, &key, &options, &meter, &stop)?,
+            sealing: Sealing::new(&cluster, (&key, &names), &options, &meter)?,
             dead: options.skip_bad.then(|| names.dead()),
             written: 0,
             skipped: Vec::new(),
@@ -38,7 +43,11 @@ pub async fn produce_from_topic(
             meter: meter.clone(),
         };
         let group = options.group_or(names.with(&format!("produce.{topic}")));
-        Runner::run(bridge, cluster, (topic, group), &options, meter, stop)
+        let (origin, anchor) = match Cluster::other(&options, &topic, &stop)? {
+            Some(other) => (other, Some((cluster, names.sealed()))),
+            None => (cluster, None),
+        };
+        Runner::run(bridge, Route { origin, topic, group, anchor }, &options, meter)
     })?;
     stage::unless_stopped(worker.join(shutdown).await)
 }
@@ -54,12 +63,16 @@ struct Bridge<F> {
 }
 
 impl<F: FnMut(&Position, &str)> Stage for Bridge<F> {
-    fn refresh(&mut self, cluster: &Cluster) -> Result<(), Error> {
-        self.sealing.refresh(cluster)
+    fn refresh(&mut self) -> Result<(), Error> {
+        self.sealing.refresh()
     }
 
-    fn work(&mut self, mut pending: &[Input]) -> Result<Batch, Error> {
-        let (mut batch, pace) = (Batch::default(), self.sealing.pace());
+    fn pairs_per_row(&self) -> usize {
+        self.sealing.pairs_per_row()
+    }
+
+    fn work(&mut self, mut pending: &[Input], pace: &mut Pace) -> Result<Batch, Error> {
+        let mut batch = Batch::default();
         (self.written, self.skipped) = (0, Vec::new());
         while let Some(inputs) = pace.next(pending, batch.taken, batch.bytes) {
             let (mut rows, mut sources) = (Vec::new(), Vec::new());

@@ -13,12 +13,17 @@ use futures::channel::oneshot;
 use rdkafka::error::RDKafkaErrorCode as Code;
 
 use super::sealing::Sealing;
-use crate::client::{Cluster, Output, PATIENCE, Writer};
+use crate::client::PATIENCE;
+use crate::client::cluster::Cluster;
+use crate::client::record::Output;
+use crate::client::writer::Writer;
 use crate::error::Error;
 use crate::metrics::{Meter, Role};
 use crate::names::Names;
 use crate::options::Options;
 use crate::stage::Batch;
+use crate::stage::allowance::Allowance;
+use crate::stage::pace::Pace;
 use crate::worker::{self, Stop};
 
 /// How long a producer waits for Kafka to come back, as `message.timeout.ms` does by default.
@@ -45,7 +50,8 @@ pub(super) struct Shared {
 pub(super) struct Engine {
     pub(super) sealing: Sealing,
     writer: Writer,
-    cluster: Cluster,
+    pace: Pace,
+    allowance: Allowance,
     set_aside: Option<SetAside>,
     shared: Arc<Shared>,
     meter: Meter,
@@ -57,14 +63,17 @@ impl Engine {
         options: &Options,
         shared: Arc<Shared>,
     ) -> Result<Self, Error> {
-        let (names, stop) = (Names(key.stream().name().clone()), &shared.stop);
-        let meter = Meter::new(options.metrics.as_ref(), &names.0, Role::Producer);
-        let cluster = Cluster::connect(&options.kafka, &names.sealed(), stop)?;
-        let mut writer = Writer::new(&cluster.config.producer(options.budget.record_bytes, None))?;
-        let sealing = Sealing::new(&cluster, key, options, &meter, stop)?;
-        worker::persist(PATIENCE, stop, || writer.learn(&sealing.sealed))?;
+        let (names, stop) = (Names::new(key.stream().name(), &options.topic_prefix)?, &shared.stop);
+        let meter = Meter::new(options.metrics.as_ref(), &names.stream, Role::Producer);
+        let cluster = Cluster::of_stream(options, &names.sealed(), stop)?;
+        let config = cluster.config.producer(options.budget.record_bytes, None);
+        let mut writer = Writer::new(&config)?;
+        let sealing = Sealing::new(&cluster, (key, &names), options, &meter)?;
+        let refused = worker::persist(PATIENCE, stop, || writer.learn([&sealing.sealed], stop))?;
+        refused.into_iter().try_for_each(|(_, error)| Err(error))?;
         meter.ready(true);
-        Ok(Self { sealing, writer, cluster, set_aside: None, shared, meter })
+        let (pace, allowance) = (Pace::new(), Allowance::new(config.delivery_limit()));
+        Ok(Self { sealing, writer, pace, allowance, set_aside: None, shared, meter })
     }
 
     /// Runs until every handle is dropped, or something fails. Jobs that are left go unanswered,
@@ -78,10 +87,7 @@ impl Engine {
                     // Looking while idle has a new key ready for the next row. That row's own
                     // look reports any trouble.
                     Err(RecvTimeoutError::Timeout) => {
-                        self.sealing
-                            .refresh(&self.cluster)
-                            .iter()
-                            .for_each(|()| self.meter.progress());
+                        self.sealing.refresh().iter().for_each(|()| self.meter.progress());
                     }
                     Err(RecvTimeoutError::Disconnected) => return,
                 }
@@ -98,12 +104,14 @@ impl Engine {
         let start = Instant::now();
         if queue.iter().any(|job| matches!(job, Job::Row(..))) {
             // These rows were taken first, so each is sealed with a key published before it.
-            worker::persist(OUTAGE, &self.shared.stop, || self.sealing.refresh(&self.cluster))?;
+            worker::persist(OUTAGE, &self.shared.stop, || self.sealing.refresh())?;
         }
-        let (mut batch, pace) = (Batch::default(), self.sealing.pace());
+        let mut batch = Batch::default();
+        self.pace.begin(self.sealing.pairs_per_row(), self.allowance.bytes);
         let (mut replies, mut flushes, mut refusal) = (Vec::new(), Vec::new(), Ok(()));
         while refusal.is_ok()
-            && let Some(count) = pace.slice(batch.taken, batch.bytes).filter(|_| !queue.is_empty())
+            && let Some(count) =
+                self.pace.slice(batch.taken, batch.bytes).filter(|_| !queue.is_empty())
         {
             let mut rows = Vec::new();
             for job in queue.drain(..count.min(queue.len())).collect::<Vec<_>>() {
@@ -126,7 +134,9 @@ impl Engine {
                 self.sealing.seal(&rows)?.into_iter().for_each(|output| batch.push(output));
             }
         }
+        let sealed = Instant::now();
         let delivered = self.deliver(&batch.outputs, replies, start);
+        self.allowance.observe(batch.bytes, batch.bytes, sealed.elapsed());
         flushes.into_iter().for_each(|reply| _ = reply.send(delivered.clone()));
         delivered.and(refusal)
     }

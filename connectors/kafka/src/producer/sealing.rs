@@ -1,19 +1,21 @@
 //! Sealing rows with the newest published key.
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use blindsieve::{PublicKey, Row, Sealer, Suggestion};
 use blindsieve_formats::{Fitter, RawRow, ReadError};
 use sha2::{Digest, Sha256};
 
-use crate::client::{Cluster, Output, PATIENCE};
-use crate::control::Follower;
+use crate::client::PATIENCE;
+use crate::client::cluster::Cluster;
+use crate::client::record::Output;
+use crate::control::follower::Follower;
 use crate::error::Error;
 use crate::metrics::Meter;
 use crate::names::{Names, Topic};
 use crate::options::Options;
-use crate::stage::Pace;
-use crate::worker::{self, Stop};
+use crate::worker;
 
 pub(super) struct Sealing {
     keys: Follower,
@@ -49,16 +51,15 @@ impl Generation {
 impl Sealing {
     /// Refuses a key that is not published, since selectors would dead-letter its rows.
     pub(super) fn new(
-        cluster: &Cluster,
-        pinned: &PublicKey,
+        cluster: &Arc<Cluster>,
+        (pinned, names): (&PublicKey, &Names),
         options: &Options,
         meter: &Meter,
-        stop: &Stop,
     ) -> Result<Self, Error> {
-        let sealed = Names(pinned.stream().name().clone()).sealed();
-        let mut keys = Follower::new(cluster, pinned.stream(), false, meter, stop)?;
-        worker::persist(PATIENCE, stop, || {
-            cluster.partitions(&sealed).and_then(|_| keys.catch_up(cluster))
+        let sealed = names.sealed();
+        let mut keys = Follower::new(cluster, (pinned.stream(), names), false, meter)?;
+        worker::persist(PATIENCE, &cluster.stop, || {
+            cluster.describe(&sealed).and_then(|_| keys.catch_up())
         })?;
         let generation = pinned.id().generation();
         let is_usable =
@@ -81,8 +82,8 @@ impl Sealing {
         self.current.sealer.key()
     }
 
-    pub(super) fn refresh(&mut self, cluster: &Cluster) -> Result<(), Error> {
-        self.keys.catch_up(cluster)?;
+    pub(super) fn refresh(&mut self) -> Result<(), Error> {
+        self.keys.catch_up()?;
         if let Some(key) =
             self.keys.state.latest_key.as_ref().filter(|it| it.id() != self.key().id())
         {
@@ -94,8 +95,8 @@ impl Sealing {
     }
 
     /// Each 48 bytes of a record cost about half a pair of a Miller loop.
-    pub(super) fn pace(&self) -> Pace {
-        Pace::new(self.key().schema().smallest_sealed_size() / 96)
+    pub(super) fn pairs_per_row(&self) -> usize {
+        self.key().schema().smallest_sealed_size() / 96
     }
 
     pub(super) fn fit(&mut self, raw: &RawRow) -> Result<Row, ReadError> {

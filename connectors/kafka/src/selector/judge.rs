@@ -1,17 +1,17 @@
 //! A selector that is kept in step with the control topics.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use blindsieve::{KeyId, Match, PToken, Record, RecordError, Selector, StreamId, SubscriberName};
 
-use crate::client::{Cluster, Input, Output};
-use crate::control::Follower;
+use crate::client::cluster::Cluster;
+use crate::client::record::{Input, Output};
+use crate::control::follower::Follower;
 use crate::error::Error;
 use crate::metrics::Meter;
 use crate::names::{self, Names, Topic};
 use crate::options::Options;
-use crate::stage::Pace;
-use crate::worker::Stop;
 
 pub(super) struct Judge {
     pub(super) control: Follower,
@@ -29,38 +29,37 @@ pub(super) struct Judge {
 
 impl Judge {
     pub(super) fn new(
-        cluster: &Cluster,
-        stream: &StreamId,
+        cluster: &Arc<Cluster>,
+        (stream, names): (&StreamId, &Names),
         only: Option<SubscriberName>,
         options: &Options,
         meter: &Meter,
-        stop: &Stop,
     ) -> Result<Self, Error> {
         if options.kafka.get("group.id").is_some() {
             let why = "it is refused here: selectors in two groups would forward each row twice";
             return Err(Error::Setting("group.id".into(), why.into()));
         }
         Ok(Self {
-            control: Follower::new(cluster, stream, true, meter, stop)?,
+            control: Follower::new(cluster, (stream, names), true, meter)?,
             selector: Selector::new(stream.clone(), options.budget),
             only,
             version: 0,
             topics: Vec::new(),
             conditions: Vec::new(),
-            names: Names(stream.name().clone()),
+            names: names.clone(),
             meter: meter.clone(),
         })
     }
 
     /// Reads the control topics to their end, and tells whether the subscribers changed.
-    pub(super) fn refresh(&mut self, cluster: &Cluster) -> Result<bool, Error> {
-        self.control.catch_up(cluster)?;
+    pub(super) fn refresh(&mut self) -> Result<bool, Error> {
+        self.control.catch_up()?;
         let state = &self.control.state;
         if !state.is_whole() {
             let what =
                 if state.version == 0 { "this owner's stream" } else { "part of the stream" };
             self.control.rewind();
-            return Err(Error::NotPublished(format!("{what} {}", self.names.0)));
+            return Err(Error::NotPublished(format!("{what} {}", self.names.stream)));
         }
         if self.version == state.version {
             return Ok(false);
@@ -82,8 +81,8 @@ impl Judge {
     }
 
     /// A row costs pairings for each distinct conjunction, and a record for each subscriber.
-    pub(super) fn pace(&self) -> Pace {
-        Pace::new(self.selector.worst_case_pairings() + self.topics.len() / 8)
+    pub(super) fn pairs_per_row(&self) -> usize {
+        self.selector.worst_case_pairings() + self.topics.len() / 8
     }
 
     /// Each input's matches. What holds no payload has none.

@@ -1,5 +1,6 @@
 //! The selector stage.
 
+mod delivered;
 mod judge;
 mod quarantine;
 mod replay;
@@ -11,12 +12,17 @@ use judge::Judge;
 use quarantine::Quarantine;
 pub use replay::replay;
 
-use crate::client::{Cluster, Input, Output, PATIENCE};
+use crate::client::PATIENCE;
+use crate::client::cluster::Cluster;
+use crate::client::record::{Input, Output};
+use crate::client::source::Route;
 use crate::error::Error;
 use crate::metrics::{Meter, Role};
 use crate::names::{self, Names, Topic};
 use crate::options::Options;
-use crate::stage::{Batch, Refusal, Runner, Stage, Totals};
+use crate::stage::failure::Refusal;
+use crate::stage::pace::Pace;
+use crate::stage::{Batch, Runner, Stage, Totals};
 use crate::worker::{self, Nag, Stop, Worker};
 
 const UNDELIVERABLE: &str = "undeliverable";
@@ -46,12 +52,12 @@ pub async fn run_selector(
 }
 
 fn run(stream: &StreamId, options: &Options, stop: Stop) -> Result<Totals, Error> {
-    let names = Names(stream.name().clone());
+    let names = Names::new(stream.name(), &options.topic_prefix)?;
     let meter = Meter::new(options.metrics.as_ref(), stream.name(), Role::Selector);
     REASONS.iter().for_each(|reason| meter.dead_letters(reason, 0));
-    let cluster = Cluster::connect(&options.kafka, &names.sealed(), &stop)?;
+    let cluster = Cluster::of_stream(options, &names.sealed(), &stop)?;
     let mut stage = Selecting {
-        judge: Judge::new(&cluster, stream, None, options, &meter, &stop)?,
+        judge: Judge::new(&cluster, (stream, &names), None, options, &meter)?,
         dead: names.dead(),
         quarantine: Quarantine::default(),
         is_retrying: false,
@@ -61,11 +67,17 @@ fn run(stream: &StreamId, options: &Options, stop: Stop) -> Result<Totals, Error
         nag: Nag::default(),
     };
     worker::persist(PATIENCE, &stop, || {
-        cluster.partitions(&names.sealed())?;
-        cluster.partitions(&names.dead())?;
-        stage.follow(&cluster)
+        cluster.describe(&names.sealed())?;
+        cluster.describe(&names.dead())?;
+        stage.follow()
     })?;
-    Runner::run(stage, cluster, (names.sealed(), names.selector_group()), options, meter, stop)
+    let route = Route {
+        origin: cluster,
+        topic: names.sealed(),
+        group: names.selector_group(),
+        anchor: None,
+    };
+    Runner::run(stage, route, options, meter)
 }
 
 struct Selecting {
@@ -89,8 +101,8 @@ struct Tally {
 }
 
 impl Selecting {
-    fn follow(&mut self, cluster: &Cluster) -> Result<(), Error> {
-        if self.judge.refresh(cluster)? {
+    fn follow(&mut self) -> Result<(), Error> {
+        if self.judge.refresh()? {
             self.quarantine.keep_only(&self.judge.topics);
             self.subscribers.iter().for_each(|name| self.meter.topic_up(name, None));
             self.subscribers =
@@ -137,8 +149,8 @@ fn reason_for(error: &RecordError) -> &'static str {
 }
 
 impl Stage for Selecting {
-    fn refresh(&mut self, cluster: &Cluster) -> Result<(), Error> {
-        self.follow(cluster).map_err(|error| match error {
+    fn refresh(&mut self) -> Result<(), Error> {
+        self.follow().map_err(|error| match error {
             // The owner can mend this, and a restart cannot.
             Error::NotPublished(_) | Error::MissingTopic(_) => {
                 Error::Unavailable(error.to_string())
@@ -147,12 +159,16 @@ impl Stage for Selecting {
         })
     }
 
-    fn work(&mut self, pending: &[Input]) -> Result<Batch, Error> {
+    fn pairs_per_row(&self) -> usize {
+        self.judge.pairs_per_row()
+    }
+
+    fn work(&mut self, pending: &[Input], pace: &mut Pace) -> Result<Batch, Error> {
         if !std::mem::replace(&mut self.is_retrying, true) {
             self.quarantine.review();
         }
         self.tally = Tally::default();
-        let (mut batch, pace) = (Batch::default(), self.judge.pace());
+        let mut batch = Batch::default();
         while let Some(inputs) = pace.next(pending, batch.taken, batch.bytes) {
             for (input, verdict) in inputs.iter().zip(self.judge.verdicts(inputs)) {
                 if let Err(error) = &verdict {
@@ -171,8 +187,11 @@ impl Stage for Selecting {
                         None => output,
                     });
                 }
+                batch.taken += 1;
+                if !pace.has_room(batch.bytes) {
+                    break;
+                }
             }
-            batch.taken += inputs.len();
         }
         Ok(batch)
     }

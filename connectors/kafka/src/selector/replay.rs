@@ -1,22 +1,28 @@
 //! Filling the gaps in one subscriber's topic, beside live selectors.
 
-use std::collections::BTreeMap;
 use std::time::Instant;
 
 use blindsieve::{PublicKey, RecordError, StreamId, SubscriberName, Suggestion};
 use rdkafka::consumer::BaseConsumer;
 
+use super::delivered::Share;
 use super::judge::Judge;
-use crate::client::{self, Cluster, Events, Extent, Input, Output, PATIENCE, Scanner, TIMEOUT};
+use crate::client::cluster::Cluster;
+use crate::client::events::{self, Events};
+use crate::client::offsets::{self, Bookmark, Extent};
+use crate::client::record::{Input, Output};
+use crate::client::scanner::Scanner;
+use crate::client::{PATIENCE, TIMEOUT};
 use crate::error::{Error, Position};
 use crate::metrics::{Meter, Role};
 use crate::names::Names;
 use crate::options::Options;
-use crate::stage::{Batch, Failure, Totals, Transactor};
+use crate::stage::failure::Failure;
+use crate::stage::pace::Pace;
+use crate::stage::transactor::Transactor;
+use crate::stage::{Batch, Totals};
 use crate::worker::{self, Closing, Nag, Stop, Worker};
 
-/// Source offsets looked at in one pass over the subscriber's topic, at a bit of memory each.
-const WINDOW_OFFSETS: i64 = 1 << 28;
 const PENDING_BYTES: usize = 4 << 20;
 
 /// Delivers the retained rows that match a subscriber's published grant and are not in its topic.
@@ -41,14 +47,15 @@ fn run(
     options: &Options,
     stop: &Stop,
 ) -> Result<Totals, Error> {
-    let names = Names(stream.name().clone());
+    let names = Names::new(stream.name(), &options.topic_prefix)?;
     let (sealed, target) = (names.sealed(), names.to(&name));
     let meter = Meter::new(options.metrics.as_ref(), stream.name(), Role::Replay);
-    let cluster = Cluster::connect(&options.kafka, &sealed, stop)?;
+    let cluster = Cluster::of_stream(options, &sealed, stop)?;
     let id = names.with(&format!("replay.{name}"));
     let mut replay = Replay {
-        judge: Judge::new(&cluster, stream, Some(name.clone()), options, &meter, stop)?,
-        transactor: Transactor::new(&cluster.config, &id, options.budget.record_bytes, stop),
+        judge: Judge::new(&cluster, (stream, &names), Some(name.clone()), options, &meter)?,
+        transactor: Transactor::new(&cluster, id, options.budget.record_bytes),
+        pace: Pace::new(),
         name,
         cluster: &cluster,
         meter: &meter,
@@ -59,31 +66,47 @@ fn run(
     };
     // The grant is seen before the end is, so selectors judge all that comes later by it.
     replay.refresh()?;
-    cluster.partitions(&target)?;
-    let extent = cluster.extent(&sealed, cluster.partitions(&sealed)?)?;
+    let whole = |topic| worker::persist(PATIENCE, stop, || cluster.whole(topic));
+    let ((target_then, _), (sealed_then, extent)) = (whole(&target)?, whole(&sealed)?);
     meter.ready(true);
-    await_selectors(&cluster, &names, &extent, stop)?;
-    loop {
-        match replay.pass(&names, extent.clone()) {
-            Err(_) if std::mem::take(&mut replay.may_retry) => {}
-            end => return end.map(|()| replay.totals),
+    let life = cluster.life_of(&sealed_then)?;
+    await_selectors(
+        &cluster,
+        &names,
+        &Bookmark { topic: sealed.clone(), life, anchor: None },
+        &extent,
+    )?;
+    while let Err(error) = replay.pass(&names, &extent) {
+        if !std::mem::take(&mut replay.may_retry) {
+            return Err(error);
         }
     }
+    for (topic, then) in [(&sealed, sealed_then), (&target, target_then)] {
+        if whole(topic)?.0.id != then.id {
+            return Err(Error::Remade(topic.to_string()));
+        }
+    }
+    Ok(replay.totals)
 }
 
 /// After this, no selector writes anything from `extent` to a subscriber's topic.
 fn await_selectors(
     cluster: &Cluster,
     names: &Names,
+    bookmark: &Bookmark,
     extent: &Extent,
-    stop: &Stop,
 ) -> Result<(), Error> {
-    let group = names.selector_group();
-    let observer =
-        Closing::new(client::create::<BaseConsumer<Events>>(&cluster.config.consumer(&group))?);
+    let (group, stop) = (names.selector_group(), &cluster.stop);
+    let observer = Closing::new(cluster.config.consumer(&group).create::<BaseConsumer<Events>>()?);
     let (start, mut nag) = (Instant::now(), Nag::default());
-    let committed = || client::committed(&observer, &names.sealed(), extent.keys().copied());
-    while !client::has_passed(&worker::persist(PATIENCE, stop, committed)?, extent) {
+    let committed = || {
+        events::drain(&observer);
+        if cluster.describe(&bookmark.topic)?.id != bookmark.life.topic {
+            return Err(Error::Remade(bookmark.topic.to_string()));
+        }
+        bookmark.read(&observer, extent.keys().copied())
+    };
+    while !offsets::has_passed(&worker::persist(PATIENCE, stop, committed)?.offsets, extent) {
         if start.elapsed() > TIMEOUT / 2 {
             nag.warn(format_args!("waiting for group {group} to catch up; is a selector running?"));
         }
@@ -92,40 +115,11 @@ fn await_selectors(
     Ok(())
 }
 
-/// Which offsets of a stretch of the stream the subscriber's topic holds.
-struct Window {
-    extent: Extent,
-    bits: BTreeMap<i32, Vec<u8>>,
-}
-
-impl Window {
-    fn cut_from(left: &mut Extent) -> Self {
-        let each = WINDOW_OFFSETS / left.len() as i64;
-        let (mut extent, mut bits) = (Extent::new(), BTreeMap::new());
-        for (&partition, range) in left {
-            let length = (range.end - range.start).clamp(0, each);
-            extent.insert(partition, range.start..range.start + length);
-            bits.insert(partition, vec![0; length as usize / 8 + 1]);
-            range.start += length;
-        }
-        Self { extent, bits }
-    }
-
-    /// Tells whether it was marked already.
-    fn mark(&mut self, partition: i32, offset: i64) -> bool {
-        let range = self.extent.get(&partition).filter(|range| range.contains(&offset));
-        let Some((range, bits)) = range.zip(self.bits.get_mut(&partition)) else { return false };
-        let at = (offset - range.start) as usize;
-        let before = bits[at / 8];
-        bits[at / 8] |= 1 << (at % 8);
-        before == bits[at / 8]
-    }
-}
-
 struct Replay<'a> {
     name: SubscriberName,
     judge: Judge,
     transactor: Transactor,
+    pace: Pace,
     cluster: &'a Cluster,
     meter: &'a Meter,
     stop: &'a Stop,
@@ -137,32 +131,32 @@ struct Replay<'a> {
 }
 
 impl Replay<'_> {
-    fn pass(&mut self, names: &Names, mut left: Extent) -> Result<(), Error> {
+    fn pass(&mut self, names: &Names, extent: &Extent) -> Result<(), Error> {
         let (cluster, meter) = (self.cluster, self.meter);
         let (sealed, target) = (names.sealed(), names.to(&self.name));
         // An earlier replay is fenced before the topic is read, so what it holds is final.
         self.transactor.start()?;
         self.totals = Totals { written: self.totals.written, ..Totals::default() };
-        let scanner = Scanner::new(cluster, names, self.stop)?;
-        while left.values().any(|range| !range.is_empty()) {
-            let mut window = Window::cut_from(&mut left);
-            let held = cluster.extent(&target, cluster.partitions(&target)?)?;
-            scanner.scan(&target, &scanner.settle(&target, &held)?, |input, _| {
+        let scanner = Scanner::new(cluster, names)?;
+        let held = worker::persist(PATIENCE, self.stop, || {
+            scanner.settle(&target, &cluster.whole(&target)?.1)
+        })?;
+        let records = held.values().map(|range| range.end.abs_diff(range.start)).sum();
+        for mut share in Share::all_for(records) {
+            scanner.scan(&target, &held, |input, _| {
                 // One that came under another condition may have been dropped as cover.
-                let counts =
-                    self.judge.condition(0, &input).is_none_or(|it| input.condition == Some(it));
-                if let Some((partition, offset)) = input.source.filter(|_| counts) {
-                    window.mark(partition, offset);
+                if self.judge.condition(0, &input).is_none_or(|it| input.condition == Some(it)) {
+                    share.add(input.as_ref());
                 }
                 meter.progress();
                 Ok(())
             })?;
-            let (mut pending, mut bytes) = (Vec::new(), 0);
-            scanner.scan(&sealed, &window.extent.clone(), |input, _| {
+            let (lacks, mut pending, mut bytes) = (share.into_lacks(), Vec::new(), 0);
+            scanner.scan(&sealed, extent, |input, _| {
                 let Position { partition, offset, .. } = input.position;
-                meter.lag(&sealed, partition, left.get(&partition).map(|it| it.end - offset - 1));
+                meter.lag(&sealed, partition, extent.get(&partition).map(|it| it.end - offset - 1));
                 meter.progress();
-                if !window.mark(partition, offset) {
+                if lacks(input.as_ref()) {
                     bytes += input.weight();
                     pending.push(input);
                 }
@@ -192,7 +186,7 @@ impl Replay<'_> {
 
     /// A revocation ends a replay too.
     fn refresh(&mut self) -> Result<(), Error> {
-        worker::persist(PATIENCE, self.stop, || self.judge.refresh(self.cluster))?;
+        worker::persist(PATIENCE, self.stop, || self.judge.refresh())?;
         if self.judge.tokens().is_empty() {
             let known = self.judge.control.state.tokens().map(|token| token.subscriber().as_str());
             return Err(Error::NoGrant(
@@ -207,9 +201,10 @@ impl Replay<'_> {
         while !pending.is_empty() {
             self.stop.check()?;
             self.refresh()?;
-            let (start, mut batch, pace) = (Instant::now(), Batch::default(), self.judge.pace());
+            let (start, mut batch) = (Instant::now(), Batch::default());
+            self.pace.begin(self.judge.pairs_per_row(), self.transactor.room());
             let offered = &pending[..pending.len().min(self.transactor.batch_limit())];
-            while let Some(inputs) = pace.next(offered, batch.taken, batch.bytes) {
+            while let Some(inputs) = self.pace.next(offered, batch.taken, batch.bytes) {
                 for (input, verdict) in inputs.iter().zip(self.judge.verdicts(inputs)) {
                     // The selectors have noted the records that cannot be tested, but they may
                     // have a higher limit on size.
@@ -225,8 +220,11 @@ impl Replay<'_> {
                         }
                         output => output.into_iter().for_each(|output| batch.push(output)),
                     }
+                    batch.taken += 1;
+                    if !self.pace.has_room(batch.bytes) {
+                        break;
+                    }
                 }
-                batch.taken += inputs.len();
             }
             if !batch.outputs.is_empty() {
                 self.commit(&batch.outputs)?;
@@ -237,21 +235,5 @@ impl Replay<'_> {
             pending = &pending[batch.taken..];
         }
         Ok(())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn windows_cover_a_long_stream_once_in_bounded_memory() {
-        let end = WINDOW_OFFSETS / 2 + 20;
-        let mut left = Extent::from([(0, 10..end), (1, 5..5)]);
-        let mut first = Window::cut_from(&mut left);
-        assert_eq!([10, 11, 10].map(|offset| first.mark(0, offset)), [false, false, true]);
-        assert_eq!([9, 9, end - 1, end - 1].map(|offset| first.mark(0, offset)), [false; 4]);
-        assert_eq!(Window::cut_from(&mut left).extent[&0], first.extent[&0].end..end);
-        assert!(left.values().all(|range| range.is_empty()));
     }
 }

@@ -1,20 +1,25 @@
 //! The exactly-once loop that the selector and both bridges share: take records, work on them,
 //! and commit what they gave together with their offsets.
 
-mod pace;
-mod transactor;
+pub(crate) mod allowance;
+pub(crate) mod failure;
+pub(crate) mod pace;
+mod patience;
+pub(crate) mod transactor;
 
 use std::time::{Duration, Instant};
 
-pub(crate) use pace::Pace;
-pub(crate) use transactor::{Failure, Refusal, Transactor};
+use failure::{Failure, Refusal};
+use pace::Pace;
+use transactor::Transactor;
 
-use crate::client::{self, Body, Cluster, Input, Output, Source};
+use crate::client::PATIENCE;
+use crate::client::record::{Body, Input, Output};
+use crate::client::source::{Route, Source};
 use crate::error::Error;
 use crate::metrics::Meter;
-use crate::names::Topic;
 use crate::options::Options;
-use crate::worker::{Nag, Stop};
+use crate::worker::{self, Nag, Stop};
 
 const IDLE_CHECK: Duration = Duration::from_secs(1);
 /// After failing for this long, the trouble may lie in the state of our own client.
@@ -53,17 +58,20 @@ pub(crate) struct Batch {
 
 impl Batch {
     pub(crate) fn push(&mut self, output: Output) {
-        self.bytes += output.size() + 256;
+        self.bytes += output.weight();
         self.outputs.push(output);
     }
 }
 
 pub(crate) trait Stage {
     /// Catches up with the owner. It runs after records are taken and before they are worked on.
-    fn refresh(&mut self, cluster: &Cluster) -> Result<(), Error>;
+    fn refresh(&mut self) -> Result<(), Error>;
+
+    /// What a record costs at worst, in Miller-loop pairs.
+    fn pairs_per_row(&self) -> usize;
 
     /// Works on as many of the records as fit a batch. It takes none while it must wait.
-    fn work(&mut self, pending: &[Input]) -> Result<Batch, Error>;
+    fn work(&mut self, pending: &[Input], pace: &mut Pace) -> Result<Batch, Error>;
 
     /// Counts the latest batch, now that it is committed.
     fn committed(&mut self) -> Totals;
@@ -78,7 +86,7 @@ pub(crate) struct Runner<S> {
     stage: S,
     source: Source,
     transactor: Transactor,
-    cluster: Cluster,
+    pace: Pace,
     meter: Meter,
     stop: Stop,
     totals: Totals,
@@ -91,27 +99,24 @@ impl<S: Stage> Runner<S> {
     /// Runs until it is stopped or, if the options say so, until the input ends.
     pub(crate) fn run(
         stage: S,
-        cluster: Cluster,
-        (topic, group): (Topic, String),
+        route: Route,
         options: &Options,
         meter: Meter,
-        stop: Stop,
     ) -> Result<Totals, Error> {
-        let instance = options.instance_name();
-        let id = format!("{group}.{instance}");
-        let mut transactor =
-            Transactor::new(&cluster.config, &id, options.budget.record_bytes, &stop);
-        crate::worker::persist(client::PATIENCE, &stop, || transactor.start())?;
-        let member = (&group[..], Some(instance));
-        let source =
-            Source::join(&cluster, topic, member, options.until_end, meter.clone(), &stop)?;
+        let (instance, stop) = (options.instance_name(), route.origin.stop.clone());
+        let id = format!("{}.{instance}", route.group);
+        let mut transactor = Transactor::new(route.home(), id, options.budget.record_bytes)
+            .giving_up_after(options.give_up_after);
+        let patience = PATIENCE.saturating_add(options.give_up_after.unwrap_or_default());
+        worker::persist(patience, &stop, || transactor.start())?;
+        let source = Source::join(route, Some(instance), options.until_end, meter.clone())?;
         meter.transactions(0, 0);
         let (totals, last_refresh) = (Totals::default(), Instant::now());
         let mut runner = Self {
             stage,
             source,
             transactor,
-            cluster,
+            pace: Pace::new(),
             meter,
             stop,
             totals,
@@ -133,11 +138,12 @@ impl<S: Stage> Runner<S> {
 
     /// True once the input has ended.
     fn round(&mut self) -> Result<bool, Error> {
-        self.source.fill(&self.cluster)?;
+        self.source.fill()?;
         if !self.transactor.is_started() {
             self.is_in_doubt = true;
             self.transactor.start()?;
         }
+        self.source.verify()?;
         if self.is_in_doubt {
             self.source.finish_committed()?;
             self.is_in_doubt = false;
@@ -145,9 +151,9 @@ impl<S: Stage> Runner<S> {
         let is_idle = self.source.backlog.pending().is_empty();
         let start = Instant::now();
         if !is_idle || self.last_refresh.elapsed() > IDLE_CHECK {
-            self.stage.refresh(&self.cluster)?;
+            self.stage.refresh()?;
             self.last_refresh = start;
-            if is_idle {
+            if is_idle && self.source.is_in_touch() {
                 self.meter.progress();
             }
         }
@@ -155,8 +161,9 @@ impl<S: Stage> Runner<S> {
             return self.source.has_ended();
         }
         let pending = self.source.backlog.pending();
-        let batch =
-            self.stage.work(&pending[..pending.len().min(self.transactor.batch_limit())])?;
+        let offered = &pending[..pending.len().min(self.transactor.batch_limit())];
+        self.pace.begin(self.stage.pairs_per_row(), self.transactor.room());
+        let batch = self.stage.work(offered, &mut self.pace)?;
         match batch.taken {
             0 => self.stop.sleep(100)?,
             _ => self.commit(&batch, start)?,
@@ -166,8 +173,7 @@ impl<S: Stage> Runner<S> {
 
     fn commit(&mut self, batch: &Batch, start: Instant) -> Result<(), Error> {
         let offsets = self.source.backlog.offsets_after(batch.taken);
-        let consumed =
-            (client::offset_list(&self.source.topic, &offsets)?, self.source.membership()?);
+        let consumed = self.source.consumed(&offsets)?;
         if let Err(failure) = self.transactor.commit(&batch.outputs, Some(consumed.into())) {
             self.meter.transactions(0, 1);
             return match failure {

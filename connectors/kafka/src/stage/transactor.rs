@@ -4,12 +4,20 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use rdkafka::TopicPartitionList;
 use rdkafka::consumer::ConsumerGroupMetadata;
 use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode as Code};
 use rdkafka::producer::{Producer, ThreadedProducer};
-use rdkafka::{ClientConfig, TopicPartitionList};
 
-use crate::client::{self, Events, Fate, Output, TIMEOUT, Writer};
+use super::allowance::Allowance;
+use super::failure::Failure;
+use super::patience::{Patience, Records};
+use crate::client::cluster::Cluster;
+use crate::client::config::Config;
+use crate::client::events::Events;
+use crate::client::record::Output;
+use crate::client::writer::Writer;
+use crate::client::{TIMEOUT, lookup};
 use crate::error::Error;
 use crate::names::Topic;
 use crate::worker::{self, Stop};
@@ -24,45 +32,15 @@ const DELIVERY_DEADLINE: Duration = Duration::from_secs(60);
 pub(crate) type Consumed = Arc<(TopicPartitionList, ConsumerGroupMetadata)>;
 type Client = ThreadedProducer<Events>;
 
-/// A topic takes no record of this size or more.
-pub(crate) struct Refusal {
-    pub(crate) topic: Topic,
-    pub(crate) size: usize,
-    pub(crate) error: Error,
-}
-
-/// Why a transaction may not have been committed.
-pub(crate) enum Failure {
-    Refused(Vec<Refusal>),
-    /// Something was learnt that lets the next try get further.
-    Narrowed(Error),
-    Other(Error),
-}
-
-impl Failure {
-    fn refused(topic: &Topic, size: usize, error: Error) -> Self {
-        Self::Refused(vec![Refusal { topic: topic.clone(), size, error }])
-    }
-}
-
-impl From<Error> for Failure {
-    fn from(error: Error) -> Self {
-        Self::Other(error)
-    }
-}
-
-impl From<Failure> for Error {
-    fn from(failure: Failure) -> Self {
-        match failure {
-            Failure::Refused(mut refusals) => refusals.pop().map_or(Self::Stopped, |it| it.error),
-            Failure::Narrowed(error) | Failure::Other(error) => error,
-        }
-    }
-}
-
 pub(crate) struct Transactor {
-    config: ClientConfig,
-    subject: String,
+    config: Config,
+    id: String,
+    /// How many times it has moved on to a spare id.
+    spares: u32,
+    /// Since when it has been without a writer, and whether starting one has failed.
+    stuck: Option<(Instant, bool)>,
+    patience: Option<Patience>,
+    allowance: Allowance,
     /// Dropped on any failure. Starting another settles the old transaction one way or the other,
     /// where an abort can hang or turn fatal.
     writer: Option<Writer>,
@@ -74,15 +52,25 @@ pub(crate) struct Transactor {
 }
 
 impl Transactor {
-    pub(crate) fn new(config: &client::Config, id: &str, record_bytes: usize, stop: &Stop) -> Self {
+    pub(crate) fn new(cluster: &Cluster, id: String, record_bytes: usize) -> Self {
+        let config = cluster.config.producer(record_bytes, Some(&id));
         Self {
-            config: config.producer(record_bytes, Some(id)),
-            subject: format!("transactional id {id}"),
+            allowance: Allowance::new(config.delivery_limit()),
+            config,
+            id,
+            spares: 0,
+            stuck: None,
+            patience: None,
             writer: None,
             suspects: BTreeSet::new(),
             singly: BTreeMap::new(),
-            stop: stop.clone(),
+            stop: cluster.stop.clone(),
         }
+    }
+
+    /// Makes a subscriber's topic that is unavailable for this long count as refusing.
+    pub(crate) fn giving_up_after(self, limit: Option<Duration>) -> Self {
+        Self { patience: limit.map(Patience::new), ..self }
     }
 
     pub(crate) fn is_started(&self) -> bool {
@@ -92,10 +80,31 @@ impl Transactor {
     /// Fences every earlier holder of the id, and ends its open transaction.
     pub(crate) fn start(&mut self) -> Result<(), Error> {
         self.writer = None;
+        self.leave_stuck_id();
+        self.stuck.get_or_insert((Instant::now(), true)).1 = true;
         let writer = Writer::new(&self.config)?;
-        self.call(&writer, 3, |producer| producer.init_transactions(TIMEOUT))?;
-        self.writer = Some(writer);
+        let tries = if self.patience.is_some() { 1 } else { 3 };
+        self.call(&writer, tries, |producer| producer.init_transactions(TIMEOUT))?;
+        (self.writer, self.stuck) = (Some(writer), None);
         Ok(())
+    }
+
+    /// An id is of no use until its last transaction is marked as ended in each of its partitions,
+    /// unavailable ones too. Going on under another is safe: the group's offsets cannot be read
+    /// while that transaction may still change them.
+    fn leave_stuck_id(&mut self) {
+        let (Some(patience), Some((since, true))) = (&self.patience, self.stuck) else { return };
+        if since.elapsed() >= patience.limit {
+            (self.spares, self.stuck) = (self.spares + 1, None);
+            let spare = format!("{}.spare-{}", self.id, self.spares);
+            tracing::warn!("the last transaction cannot be ended yet; going on as {spare}");
+            self.config = self.config.clone().with("transactional.id", &spare);
+        }
+    }
+
+    /// The most bytes to put in a batch.
+    pub(crate) fn room(&self) -> usize {
+        self.allowance.bytes
     }
 
     /// The most inputs to put in a batch, which must be few while records go one by one.
@@ -108,25 +117,15 @@ impl Transactor {
         self.singly.retain(|_, since| since.elapsed() < SINGLY_FOR);
     }
 
-    /// Finds the topics that are missing, without harm to the next transaction.
+    /// Finds the topics that are missing or unavailable, without harm to the next transaction.
     fn check_topics(&mut self, outputs: &[Output]) -> Result<(), Failure> {
         let writer = self.writer.as_mut().ok_or(Error::Stopped)?;
         let topics: BTreeSet<_> = outputs.iter().map(|output| &output.topic).collect();
-        let mut refusals = || {
-            let refusal = |topic: &&Topic| match writer.learn(topic) {
-                Err(error @ (Error::MissingTopic(_) | Error::Denied(_))) => {
-                    Some(Ok(Refusal { topic: Topic::clone(topic), size: 0, error }))
-                }
-                other => other.err().map(Err),
-            };
-            topics.iter().filter_map(refusal).collect::<Result<Vec<_>, Error>>()
-        };
-        if refusals()?.is_empty() {
-            return Ok(());
+        Failure::if_any(writer.learn(topics.iter().copied(), &self.stop)?)?;
+        match &mut self.patience {
+            Some(patience) => examine(writer, topics, Some(patience), Records::Unsent, &self.stop),
+            None => Ok(()),
         }
-        // A new topic takes a moment to reach every broker.
-        self.stop.sleep(500)?;
-        Some(refusals()?).filter(|it| !it.is_empty()).map_or(Ok(()), |it| Err(Failure::Refused(it)))
     }
 
     /// After a failure it may be stopped, and the outcome is known only once it is started again.
@@ -137,6 +136,7 @@ impl Transactor {
     ) -> Result<(), Failure> {
         self.check_topics(outputs)?;
         let writer = self.writer.take().ok_or(Error::Stopped)?;
+        self.stuck = Some((Instant::now(), false));
         let send_offsets = move |producer: &Client| match consumed.as_deref() {
             Some((offsets, member)) => {
                 producer.send_offsets_to_transaction(offsets, member, TIMEOUT)
@@ -144,9 +144,15 @@ impl Transactor {
             None => Ok(()),
         };
         self.call(&writer, 1, |producer| producer.begin_transaction())?;
-        for wave in self.waves(outputs) {
-            self.deliver(&writer, &wave, || watched(&writer, send_offsets.clone()))?;
-        }
+        let (start, mut written, room) = (Instant::now(), 0, self.room());
+        let delivered = self.waves(outputs).iter().try_for_each(|wave| {
+            self.deliver(&writer, wave, &mut written, || watched(&writer, send_offsets.clone()))
+        });
+        self.allowance.observe(outputs.iter().map(Output::weight).sum(), written, start.elapsed());
+        match delivered {
+            Err(Failure::Other(error)) if self.room() < room => Err(Failure::Narrowed(error)),
+            other => other,
+        }?;
         self.call(&writer, 1, send_offsets)?;
         // rdkafka sleeps 100 ms in a commit that finds a delivery report not yet let go of.
         let start = Instant::now();
@@ -155,7 +161,7 @@ impl Transactor {
         }
         self.call(&writer, 3, |producer| producer.commit_transaction(TIMEOUT))?;
         self.suspects.clear();
-        self.writer = Some(writer);
+        (self.writer, self.stuck) = (Some(writer), None);
         Ok(())
     }
 
@@ -177,14 +183,27 @@ impl Transactor {
         &mut self,
         writer: &Writer,
         wave: &[&Output],
+        written: &mut usize,
         transaction_state: impl Fn() -> KafkaResult<()>,
     ) -> Result<(), Failure> {
         let (start, mut found) = (Instant::now(), None);
         let fates = writer.deliver(wave, |fates| {
-            found = missing_topic(writer, wave, fates);
+            let waiting = wave.iter().zip(fates).filter(|(_, fate)| fate.is_none());
+            let topics = waiting.map(|(output, _)| &output.topic).collect();
+            let records =
+                if fates.contains(&Some(Ok(()))) { Records::LeftBehind } else { Records::Waiting };
+            found = examine(writer, topics, self.patience.as_mut(), records, &self.stop).err();
             let has_failed = fates.iter().flatten().any(Result::is_err);
             has_failed || found.is_some() || start.elapsed() > DELIVERY_DEADLINE
         });
+        let acknowledged = wave.iter().zip(&fates).filter(|(_, fate)| **fate == Some(Ok(())));
+        *written += acknowledged.map(|(output, _)| output.weight()).sum::<usize>();
+        if let Some(patience) = &mut self.patience {
+            let unacknowledged = wave.iter().zip(&fates).filter(|(_, fate)| **fate != Some(Ok(())));
+            let behind: BTreeSet<_> = unacknowledged.map(|(output, _)| &output.topic).collect();
+            let done = wave.iter().filter(|output| !behind.contains(&output.topic));
+            done.for_each(|output| patience.acquit(&output.topic));
+        }
         if fates.iter().all(|fate| *fate == Some(Ok(()))) {
             return Ok(());
         }
@@ -221,9 +240,11 @@ impl Transactor {
                 return Err(Failure::refused(topic, 0, Error::Denied(format!("topic {topic}"))));
             }
         }
-        // A topic that has gone missing is blamed when the next writer looks it up.
-        let why =
-            found.map_or(first.unwrap_or(Code::MessageTimedOut).to_string(), |it| it.to_string());
+        let why = match found {
+            Some(refused @ Failure::Refused(_)) => return Err(refused),
+            Some(other) => Error::from(other).to_string(),
+            None => first.unwrap_or(Code::MessageTimedOut).to_string(),
+        };
         Err(Error::Unavailable(format!("a record was not delivered: {why}")).into())
     }
 
@@ -241,7 +262,8 @@ impl Transactor {
                 result = watched(writer, call.clone());
             }
         }
-        result.map_err(|error| match Error::kafka(&error, &self.subject) {
+        let id = self.config.get("transactional.id").unwrap_or_default();
+        result.map_err(|error| match Error::kafka(&error, &format!("transactional id {id}")) {
             // A denied topic is found by its records, and may not be the caller's undoing.
             Error::Denied(why)
                 if error.rdkafka_error_code() == Some(Code::TopicAuthorizationFailed) =>
@@ -264,9 +286,31 @@ fn watched(
     answer.unwrap_or(Err(KafkaError::Global(Code::OperationTimedOut)))
 }
 
-/// Records for a deleted topic would be retried until they time out, and hold up everyone.
-fn missing_topic(writer: &Writer, wave: &[&Output], fates: &[Fate]) -> Option<Error> {
-    let waiting = wave.iter().zip(fates).filter(|(_, fate)| fate.is_none());
-    let topics: BTreeSet<_> = waiting.map(|(output, _)| &output.topic).collect();
-    topics.into_iter().find_map(|topic| client::partitions(writer.producer.client(), topic).err())
+/// Looks at topics that records are about to go to, or wait for. Those for a deleted or an
+/// unavailable one would be retried until they time out, and hold up everyone.
+fn examine(
+    writer: &Writer,
+    topics: BTreeSet<&Topic>,
+    mut patience: Option<&mut Patience>,
+    records: Records,
+    stop: &Stop,
+) -> Result<(), Failure> {
+    let topics: Vec<_> = topics.into_iter().collect();
+    let found = match lookup::describe(writer.producer.client(), &topics, stop) {
+        // A broker that throttles this writer may be slow to answer it, too.
+        Err(Error::Unavailable(_)) if records != Records::Unsent => return Ok(()),
+        other => other?,
+    };
+    let (mut refused, mut passing) = (Vec::new(), Ok(()));
+    for (topic, found) in topics.into_iter().zip(found) {
+        match found
+            .and_then(|now| patience.as_mut().map_or(Ok(()), |it| it.judge(topic, &now, records)))
+        {
+            Ok(()) => {}
+            Err(error @ Error::Unavailable(_)) => passing = Err(error),
+            Err(error) => refused.push((topic.clone(), error)),
+        }
+    }
+    Failure::if_any(refused)?;
+    Ok(passing?)
 }

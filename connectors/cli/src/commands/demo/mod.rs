@@ -32,11 +32,11 @@ pub(crate) struct Demo {
 impl Demo {
     pub(crate) fn run(mut self, kafka: &KafkaSettings) -> Result<()> {
         let (mut stream, mut mock) = (format!("demo-{:08x}", rand::random::<u32>()), None);
-        let no_settings = KafkaSettings(Default::default());
+        let no_settings = KafkaSettings::default();
         if self.kafka.brokers.is_none() {
             stream = "patients".into();
             let cluster = mock.insert(MockCluster::new(1)?);
-            self.kafka.brokers = Some(cluster.bootstrap_servers());
+            self.kafka.use_mock(cluster.bootstrap_servers());
             // The mock has no admin API.
             let own = SUBSCRIBERS.iter().map(|it| format!("to.{}", it.name));
             for topic in own.chain(["sealed", "dead", "keys", "subscriptions"].map(String::from)) {
@@ -90,7 +90,8 @@ fn report(
     received: Vec<Vec<String>>,
     options: &Options,
 ) -> Result<()> {
-    let sealed = observer::payloads(&options.kafka, &format!("{stream}.sealed"))?;
+    let stream = format!("{}{stream}", options.topic_prefix);
+    let sealed = observer::payloads(options, &format!("{stream}.sealed"))?;
     let holds =
         |record: &Vec<u8>, name: &str| record.windows(name.len()).any(|it| it == name.as_bytes());
     let legible =
@@ -122,7 +123,7 @@ fn report(
     let mut views = Vec::new();
     for (subscriber, mut rows) in SUBSCRIBERS.iter().zip(received) {
         let topic = format!("{stream}.to.{}", subscriber.name);
-        let forwarded = observer::payloads(&options.kafka, &topic)?;
+        let forwarded = observer::payloads(options, &topic)?;
         lines.push(format!("  {:>3} to {topic}", forwarded.len()));
         let mut expected: Vec<_> = patients.iter().filter_map(subscriber.expects).collect();
         views.extend([

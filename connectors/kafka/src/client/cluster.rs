@@ -1,0 +1,120 @@
+//! A checked way into a cluster.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use rdkafka::ClientConfig;
+use rdkafka::client::Client;
+use rdkafka::consumer::{BaseConsumer, Consumer};
+use rdkafka::error::RDKafkaErrorCode as Code;
+
+use super::TIMEOUT;
+use super::config::Config;
+use super::events::{self, Events};
+use super::ffi::Description;
+use super::lookup;
+use super::offsets::{Extent, Life};
+use crate::error::Error;
+use crate::login::Login;
+use crate::options::Options;
+use crate::worker::{Closing, Stop};
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(6);
+
+/// A cluster's settings, and the client that asks it about topics.
+pub(crate) struct Cluster {
+    pub(crate) config: Config,
+    /// It reads uncommitted, so its watermarks count records of open transactions.
+    probe: Closing<BaseConsumer<Events>>,
+    pub(crate) stop: Stop,
+}
+
+impl Cluster {
+    /// The cluster that holds the stream.
+    pub(crate) fn of_stream(
+        options: &Options,
+        any_topic: &str,
+        stop: &Stop,
+    ) -> Result<Arc<Self>, Error> {
+        Self::connect(&options.kafka, options.login.as_ref(), any_topic, stop)
+    }
+
+    /// The cluster that holds a bridge's plaintext, if that is another.
+    pub(crate) fn other(
+        options: &Options,
+        topic: &str,
+        stop: &Stop,
+    ) -> Result<Option<Arc<Self>>, Error> {
+        let other = options.other_cluster.as_ref();
+        other.map(|it| Self::connect(&it.kafka, it.login.as_ref(), topic, stop)).transpose()
+    }
+
+    /// Fails within seconds on a wrong address or password, where librdkafka would try for ever.
+    fn connect(
+        given: &ClientConfig,
+        login: Option<&Login>,
+        any_topic: &str,
+        stop: &Stop,
+    ) -> Result<Arc<Self>, Error> {
+        let config = Config::new(given, login)?;
+        lookup::check_name(any_topic)?;
+        login.map(Login::token).transpose().map_err(Error::Authentication)?;
+        let probe: BaseConsumer<Events> =
+            config.clone().with("isolation.level", "read_uncommitted").create()?;
+        let probe = Closing::new(probe);
+        let start = Instant::now();
+        let mut wait = Duration::from_millis(500);
+        while probe.fetch_metadata(Some(any_topic), wait).is_err() {
+            stop.check()?;
+            events::drain(&probe);
+            let trouble = probe.context().seen().trouble.clone();
+            match trouble.unwrap_or((Code::OperationTimedOut, "no answer".into())) {
+                (Code::Authentication | Code::SSL, why) => return Err(Error::Authentication(why)),
+                (_, why) if start.elapsed() > CONNECT_TIMEOUT => {
+                    return Err(Error::Unreachable(config.brokers().into(), why));
+                }
+                _ => wait = (2 * wait).min(CONNECT_TIMEOUT / 3),
+            }
+        }
+        Ok(Arc::new(Self { config, probe, stop: stop.clone() }))
+    }
+
+    pub(crate) fn client(&self) -> &Client<Events> {
+        events::drain(&self.probe);
+        self.probe.client()
+    }
+
+    pub(crate) fn describe_all(
+        &self,
+        topics: &[impl AsRef<str>],
+    ) -> Result<Vec<Result<Description, Error>>, Error> {
+        lookup::describe(self.client(), topics, &self.stop)
+    }
+
+    pub(crate) fn describe(&self, topic: &str) -> Result<Description, Error> {
+        self.describe_all(&[topic])?.remove(0)
+    }
+
+    pub(crate) fn life_of(&self, topic: &Description) -> Result<Life, Error> {
+        let cluster = self.probe.client().fetch_cluster_id(TIMEOUT);
+        let cluster = cluster.ok_or_else(|| Error::Unavailable("no cluster id yet".into()))?;
+        Ok(Life { cluster, topic: topic.id })
+    }
+
+    /// What these partitions hold now, open transactions included.
+    pub(crate) fn extent(
+        &self,
+        topic: &str,
+        partitions: impl IntoIterator<Item = i32>,
+    ) -> Result<Extent, Error> {
+        events::drain(&self.probe);
+        lookup::extent(&self.probe, topic, partitions)
+    }
+
+    /// Likewise for all of a topic.
+    pub(crate) fn whole(&self, topic: &str) -> Result<(Description, Extent), Error> {
+        let description = self.describe(topic)?;
+        let extent = self.extent(topic, description.numbers())?;
+        Ok((description, extent))
+    }
+}

@@ -1,0 +1,200 @@
+//! Checking the settings of a stream's topics, which others may have made or changed.
+
+use std::collections::BTreeMap;
+
+use futures::executor::block_on;
+use rdkafka::admin::{
+    AdminClient, AdminOptions, AlterConfig, ConfigResource, ConfigSource, OwnedResourceSpecifier,
+    ResourceSpecifier,
+};
+
+use super::topics::Settings;
+use crate::client::cluster::Cluster;
+use crate::client::config::RECORD_OVERHEAD;
+use crate::client::events::Events;
+use crate::client::ffi::Description;
+use crate::client::{PATIENCE, lookup};
+use crate::error::Error;
+use crate::names::Topic;
+
+pub(super) const POLICY: &str = "cleanup.policy";
+pub(super) const LARGEST: &str = "max.message.bytes";
+const MOST_WARNINGS: usize = 12;
+const TOPICS_AT_ONCE: usize = 500;
+
+pub(super) struct Audit<'a> {
+    cluster: &'a Cluster,
+    admin: AdminClient<Events>,
+    brokers: Vec<i32>,
+    warnings: Vec<String>,
+    /// Topics whose settings Kafka would not show.
+    unseen: Vec<Topic>,
+}
+
+impl<'a> Audit<'a> {
+    pub(super) fn new(cluster: &'a Cluster, any_topic: &str) -> Result<Self, Error> {
+        let brokers = lookup::brokers(cluster.client(), any_topic, &cluster.stop)?;
+        let admin = cluster.config.create()?;
+        Ok(Self { cluster, admin, brokers, warnings: Vec::new(), unseen: Vec::new() })
+    }
+
+    /// A control topic must keep its entries, and take a batch of `needed` bytes. That limit is
+    /// raised here, since entries grow with each generation.
+    pub(super) fn check_control(
+        &mut self,
+        topic: &Topic,
+        needed: usize,
+        wanted: &Settings,
+    ) -> Result<(), Error> {
+        let Some(found) = self.settings_of(std::slice::from_ref(topic)).remove(topic) else {
+            return Ok(());
+        };
+        let is_bounded =
+            ["retention.ms", "retention.bytes"].iter().any(|key| value(&found, key) != "-1");
+        if value(&found, POLICY).contains("delete") && is_bounded {
+            let harm = "lets the owner's entries expire, and no role can start after that";
+            self.warn(topic, harm, POLICY, "compact");
+        }
+        self.compare(topic, &found, wanted);
+        if value(&found, LARGEST).parse().is_ok_and(|limit: usize| limit < needed) {
+            let needed = needed.to_string();
+            self.change(topic, &found, LARGEST, &needed).map_err(|why| {
+                let mend = self.command(topic, LARGEST, &needed);
+                let why = format!(
+                    "the entries outgrow {LARGEST}, which cannot be raised ({why}). Run: {mend}"
+                );
+                Error::Refused(topic.to_string(), why)
+            })?;
+        }
+        Ok(())
+    }
+
+    /// These must take records of `record_bytes`, which have no key.
+    pub(super) fn check_data(&mut self, topics: &[Topic], record_bytes: usize, wanted: &Settings) {
+        for chunk in topics.chunks(TOPICS_AT_ONCE) {
+            for (topic, found) in self.settings_of(chunk) {
+                if value(&found, POLICY).contains("compact") {
+                    self.warn(&topic, "is compacted, and so refuses every row", POLICY, "delete");
+                }
+                if value(&found, LARGEST).parse().is_ok_and(|limit: usize| limit < record_bytes) {
+                    let needed = record_bytes.saturating_add(RECORD_OVERHEAD);
+                    let harm = "refuses some rows that --max-record-bytes allows";
+                    self.warn(&topic, harm, LARGEST, &needed.to_string());
+                }
+                self.compare(&topic, &found, wanted);
+            }
+        }
+    }
+
+    pub(super) fn check_replicas(&mut self, topics: &BTreeMap<Topic, Description>) {
+        let is_single = |it: &Description| it.partitions.iter().any(|it| it.replicas == 1);
+        let single: Vec<_> =
+            topics.iter().filter(|it| is_single(it.1)).map(|it| it.0.clone()).collect();
+        if self.brokers.len() > 1 && !single.is_empty() {
+            self.warnings.insert(0, format!(
+                "{} only one replica among {} brokers, so one lost disk loses records. Add more \
+                 with kafka-reassign-partitions.sh, and give --replicas for new topics",
+                subject(&single),
+                self.brokers.len()
+            ));
+        }
+    }
+
+    pub(super) fn into_warnings(mut self) -> Vec<String> {
+        if let left @ 1.. = self.warnings.len().saturating_sub(MOST_WARNINGS) {
+            self.warnings.truncate(MOST_WARNINGS);
+            self.warnings.push(format!("{left} more warnings are left out"));
+        }
+        if !self.unseen.is_empty() {
+            let topics = subject(&self.unseen);
+            self.warnings.push(format!(
+                "{topics} settings that could not be checked; that takes the ACL DescribeConfigs"
+            ));
+        }
+        self.warnings
+    }
+
+    fn compare(&mut self, topic: &Topic, found: &ConfigResource, wanted: &Settings) {
+        for (key, wanted) in wanted.iter().filter(|(key, wanted)| value(found, key) != *wanted) {
+            let harm = format!(
+                "exists with {key}={}, and --topic-config is for new topics",
+                value(found, key)
+            );
+            self.warn(topic, &harm, key, wanted);
+        }
+    }
+
+    fn warn(&mut self, topic: &Topic, harm: &str, key: &str, value: &str) {
+        self.warnings
+            .push(format!("topic {topic} {harm}. Run: {}", self.command(topic, key, value)));
+    }
+
+    fn command(&self, topic: &Topic, key: &str, value: &str) -> String {
+        let brokers = self.cluster.config.brokers();
+        format!(
+            "kafka-configs.sh --bootstrap-server {brokers} --alter --topic {topic} --add-config {key}={value}"
+        )
+    }
+
+    fn options(&self) -> AdminOptions {
+        AdminOptions::new()
+            .broker_id(self.brokers.first().copied())
+            .request_timeout(Some(PATIENCE / 4))
+    }
+
+    /// rdkafka gives a topic that is denied as one with no settings.
+    fn settings_of(&mut self, topics: &[Topic]) -> BTreeMap<Topic, ConfigResource> {
+        let asked: Vec<_> = topics.iter().map(|topic| ResourceSpecifier::Topic(topic)).collect();
+        let answer = block_on(self.admin.describe_configs(&asked, &self.options()));
+        let answer =
+            answer.inspect_err(|error| tracing::debug!("reading topics' settings: {error}"));
+        let shown = answer.into_iter().flatten().flatten().filter(|it| !it.entries.is_empty());
+        let found: BTreeMap<_, _> = shown
+            .filter_map(|it| match &it.specifier {
+                OwnedResourceSpecifier::Topic(topic) => Some((Topic::from(&topic[..]), it)),
+                _ => None,
+            })
+            .collect();
+        self.unseen.extend(topics.iter().filter(|topic| !found.contains_key(*topic)).cloned());
+        found
+    }
+
+    /// This request replaces all of a topic's own settings, so the others are sent along.
+    fn change(
+        &self,
+        topic: &Topic,
+        found: &ConfigResource,
+        key: &str,
+        new: &str,
+    ) -> Result<(), String> {
+        let own = found.entries.iter().filter(|it| it.source == ConfigSource::DynamicTopic);
+        let kept = own.filter_map(|it| Some((&it.name[..], it.value.as_deref()?)));
+        let change = AlterConfig::new(ResourceSpecifier::Topic(topic));
+        let change = kept.fold(change, |change, (key, value)| change.set(key, value)).set(key, new);
+        block_on(self.admin.alter_configs([&change], &self.options()))
+            .map_err(|it| it.to_string())?;
+        // rdkafka hides a refusal, and the brokers take a moment, so the outcome is read back.
+        let asked = [&ResourceSpecifier::Topic(topic)];
+        for _ in 0..25 {
+            self.cluster.stop.sleep(200).map_err(|it| it.to_string())?;
+            let answer = block_on(self.admin.describe_configs(asked, &self.options()));
+            if answer.iter().flatten().flatten().any(|now| value(now, key) == new) {
+                return self.cluster.stop.sleep(500).map_err(|it| it.to_string());
+            }
+        }
+        Err("that takes the ACL AlterConfigs, and a cluster that allows the size".into())
+    }
+}
+
+fn value<'a>(settings: &'a ConfigResource, key: &str) -> &'a str {
+    settings.get(key).and_then(|entry| entry.value.as_deref()).unwrap_or_default()
+}
+
+/// The start of a sentence about these topics, up to its verb.
+fn subject(topics: &[Topic]) -> String {
+    match topics {
+        [only] => format!("topic {only} has"),
+        _ if topics.len() <= 3 => format!("topics {} have", topics.join(", ")),
+        _ => format!("topics {} and {} more have", topics[..3].join(", "), topics.len() - 3),
+    }
+}

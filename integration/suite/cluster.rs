@@ -1,0 +1,40 @@
+//! Three brokers. `integration/long soak` does far more to them.
+
+use blindsieve_harness::visits::{ALICE, BOB, assert_same};
+use blindsieve_harness::{Broker, eventually};
+use rdkafka::admin::{NewTopic, TopicReplication};
+
+use crate::faults::await_recovery;
+use crate::pipeline::{KEY, Load, Pipeline};
+
+pub(crate) fn three_brokers_lose_one_and_a_subscriber_is_given_up(_: &Broker) {
+    let cluster = Broker::cluster_of(3);
+    let pipeline = Pipeline::unpublished(&cluster, "three", "", &[ALICE.grant(), BOB.grant()]);
+    let lonely = NewTopic::new("three.to.alice", 1, TopicReplication::Variable(&[&[3]]));
+    pipeline.topics.create_as(&lonely.set("min.insync.replicas", "1"));
+    pipeline
+        .ok("publish --owner owner --partitions 3 --replicas 3")
+        .said(&["topic three.to.alice has only one replica among 3 brokers"]);
+    assert_eq!(pipeline.topics.replicas("three.keys")[0].1, 3);
+
+    // It reads from a follower where it can, and those trail.
+    let selector =
+        pipeline.start(&format!("selector {KEY} --give-up-after 3 -X client.rack=rack-2"));
+    let load = Load::start(&pipeline, 1, 20);
+    selector.await_metric("rows_in_total", "", 20);
+    // Until the controller notices, records go to her topic and their transaction cannot be ended.
+    cluster.act_on(3, "kill");
+    selector.await_metric("undelivered_total", "alice", 5);
+    let mut rows = load.stop();
+    selector.await_metric("rows_in_total", "", rows as usize);
+    assert_eq!(selector.metric("undelivered_total", "bob"), 0.0);
+    assert_eq!(selector.metric("subscriber_topic_up", "alice"), 0.0);
+
+    cluster.restart();
+    eventually("her topic has a leader", || pipeline.topics.replicas("three.to.alice")[0].0 == 3);
+    await_recovery(&pipeline, &selector, &mut rows);
+    pipeline.ok(&format!("replay alice {KEY} -X client.rack=rack-1"));
+    selector.terminate().said(&["past --give-up-after"]);
+    assert_same(pipeline.received("alice"), ALICE.expects(0..rows));
+    pipeline.assert_exactly_once(&BOB, 0..rows);
+}

@@ -1,0 +1,51 @@
+//! Thousands of subscribers on one broker: the times, the selector's memory, and an exact count.
+
+use std::time::Instant;
+
+use blindsieve_harness::{Broker, visits};
+
+use crate::pipeline::{KEY, Pipeline};
+
+const MOST_MIB: f64 = 512.0;
+const ROWS: u64 = 500;
+
+fn timed<T>(what: &str, work: impl FnOnce() -> T) -> T {
+    let (start, result) = (Instant::now(), work());
+    println!("| {what} | {:.1} s |", start.elapsed().as_secs_f64());
+    result
+}
+
+pub(super) fn run() {
+    let (broker, count) = (Broker::start(), super::setting("COUNT", 2000));
+    // Each has a conjunction of its own, and one that it shares.
+    let policy = |at| format!("SELECT id WHERE ward IN ('{}', 'ward-{at}')", visits::ward(at));
+    let matches = |ids: std::ops::Range<u64>| {
+        let of_row = |id| (0..count).filter(|at| visits::ward(*at) == visits::ward(id)).count();
+        ids.map(of_row).sum::<usize>()
+    };
+    let (pipeline, owner) = Pipeline::crowd(&broker, "crowd", (0..count).map(policy));
+    println!("\n| With {count} subscribers | |\n|---|---|");
+    timed("`publish`, making every token and topic", || pipeline.publish(&owner, 1));
+    let selector = timed("The selector's start", || pipeline.start(&format!("selector {KEY}")));
+    let deliver = |first: u64, end: u64| {
+        pipeline.produce(first..end);
+        selector.await_metric("rows_in_total", "", end as usize);
+    };
+    timed("The first 5 rows, which reach every topic", || deliver(0, 5));
+    let what = format!("{ROWS} more rows, which make {} records", matches(5..5 + ROWS));
+    timed(&what, || deliver(5, 5 + ROWS));
+    timed("5 more rows", || deliver(5 + ROWS, 10 + ROWS));
+    pipeline.topics.delete("crowd.to.s1");
+    timed("5 more rows, after one topic is deleted", || deliver(10 + ROWS, 15 + ROWS));
+    let peak = selector.peak_mib();
+    println!("| The selector's peak memory | {peak:.0} MiB |");
+
+    assert_eq!(selector.metric("undelivered_total", ""), 1.0);
+    assert_eq!(selector.metric("matches_total", "") as usize, matches(0..15 + ROWS) - 1);
+    selector.terminate();
+    for at in (0..count).step_by(97) {
+        let expected = (0..15 + ROWS).filter(|id| visits::ward(*id) == visits::ward(at)).count();
+        assert_eq!(pipeline.stored(&format!("to.s{at}")).len(), expected);
+    }
+    assert!(peak < MOST_MIB);
+}
