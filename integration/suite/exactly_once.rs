@@ -138,12 +138,22 @@ pub(crate) fn many_subscribers_do_not_outlast_the_poll_interval(broker: &Broker)
     let pipeline = Pipeline::new(broker, "crowd", &grants);
     pipeline.produce(0..24);
     let limits = "--threads 1 -X session.timeout.ms=6000 -X max.poll.interval.ms=6000";
-    let selector = pipeline.start(&format!("selector {KEY} {limits}"));
+    let selector = pipeline.start(&format!("selector {KEY} {limits} --engine scalar"));
     selector.await_metric("rows_in_total", "", 24);
     assert!(selector.metric("token_tests_total", "") > 6000.0);
     assert!(selector.metric("batch_rows_count", "") >= 12.0);
+    let build = format!("version=\"{}\"", env!("CARGO_PKG_VERSION"));
+    assert_eq!([&build, "\"scalar\""].map(|label| selector.metric("build_info", label)), [1.0; 2]);
     selector.terminate();
-    pipeline.assert_exactly_once(&ALICE, 0..24);
+
+    // Lanes take eight rows at the least.
+    pipeline.produce(24..88);
+    let selector = pipeline.start(&format!("selector {KEY} {limits}"));
+    selector.await_metric("rows_in_total", "", 64);
+    assert!(selector.metric("batch_rows_count", "") >= 4.0);
+    assert_eq!(selector.metric("build_info", blindsieve::Backend::current().name()), 1.0);
+    selector.terminate();
+    pipeline.assert_exactly_once(&ALICE, 0..88);
 }
 
 pub(crate) fn a_quota_slows_the_selector_and_does_not_stop_it(broker: &Broker) {

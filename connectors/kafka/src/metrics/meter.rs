@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use blindsieve::{Counts, StreamName, SubscriberName};
+use blindsieve::{Backend, Counts, StreamName, SubscriberName};
 use prometheus::{GaugeVec, HistogramVec, IntCounterVec};
 
 use super::{Families, Metrics};
@@ -52,6 +52,8 @@ impl Meter {
         meter.work(Counts::default());
         meter.offset_resets(0);
         meter.ready(false);
+        let build = [env!("CARGO_PKG_VERSION"), Backend::current().name()];
+        meter.set(|it| &it.build_info, &build, Some(1.0));
         meter.set(|it| &it.start_timestamp_seconds, &[], Some(super::now()));
         meter.progress();
         meter

@@ -57,6 +57,7 @@ families! {
     subscriber_topic_up: plain GaugeVec ["subscriber"], "0 while a subscriber's topic refuses records.";
     key_generation: plain GaugeVec [], "The latest generation in use.";
     waiting_for_token: plain GaugeVec [], "1 while a consumer lacks the M-token for its next record.";
+    build_info: plain GaugeVec ["version", "engine"], "Always 1. Its labels say what runs.";
     ready: plain GaugeVec [], "1 once connected and, in a group, while a member.";
     start_timestamp_seconds: plain GaugeVec [], "When the role started, and its counters with it.";
     last_progress_timestamp_seconds: plain GaugeVec [], "When the loop last finished work or found none.";

@@ -2,40 +2,53 @@
 
 use std::time::{Duration, Instant};
 
+use blindsieve::Backend;
+
 /// Long enough to spread a transaction's cost, short enough to answer a rebalance or a signal.
 const BATCH_TIME: Duration = Duration::from_millis(400);
 /// Miller-loop pairs that one thread gets through in about a quarter of that time.
 const PAIRS_AT_ONCE: usize = 1024;
 const MOST_AT_ONCE: usize = 256;
+/// The lane engine works on this many rows in a pass, on each thread.
+const LANES: usize = 8;
+const LANE_SPEEDUP: usize = 4;
+/// With many policies it fills its lanes only from hundreds of rows, which seldom cost their worst.
+/// So a slice may be this much larger: should they all, the batch takes about three seconds.
+const LANE_DARING: usize = 32;
+const MOST_IN_LANES: usize = 1024;
 
-/// A batch is worked on in slices, each small enough that its worst case overruns only a little.
+/// A batch is worked on in slices, each small enough that it overruns only a little.
 pub(crate) struct Pace {
     threads: usize,
+    has_lanes: bool,
     start: Instant,
     pairs_per_row: usize,
     /// The batch ends once it has made this many bytes.
     room: usize,
-    /// The rows done and the bytes made when the latest slice was handed out.
-    handed_out: (usize, usize),
+    /// The rows done, the bytes made and the time taken when the latest slice was handed out.
+    handed_out: (usize, usize, Duration),
     /// In the latest slice that was finished.
     bytes_per_row: usize,
+    time_per_row: Option<Duration>,
 }
 
 impl Pace {
     pub(crate) fn new() -> Self {
         Self {
             threads: rayon::current_num_threads(),
+            has_lanes: Backend::current().name() == "lanes",
             start: Instant::now(),
             pairs_per_row: 1,
             room: 0,
-            handed_out: (0, 0),
+            handed_out: Default::default(),
             bytes_per_row: 0,
+            time_per_row: None,
         }
     }
 
     /// Starts a batch of rows that cost `pairs_per_row` at worst, with `room` for what they give.
     pub(crate) fn begin(&mut self, pairs_per_row: usize, room: usize) {
-        (self.start, self.handed_out) = (Instant::now(), (0, 0));
+        (self.start, self.handed_out) = (Instant::now(), Default::default());
         (self.pairs_per_row, self.room) = (pairs_per_row.max(1), room);
     }
 
@@ -46,16 +59,35 @@ impl Pace {
 
     /// How many more rows to take, unless the batch is full with `done` rows and `made` bytes.
     pub(crate) fn slice(&mut self, done: usize, made: usize) -> Option<usize> {
-        let before = std::mem::replace(&mut self.handed_out, (done, made));
-        if done > before.0 {
-            self.bytes_per_row = (made - before.1) / (done - before.0);
+        self.slice_after(done, made, self.start.elapsed())
+    }
+
+    fn slice_after(&mut self, done: usize, made: usize, spent: Duration) -> Option<usize> {
+        let before = std::mem::replace(&mut self.handed_out, (done, made, spent));
+        let (took, left) = (spent.saturating_sub(before.2), BATCH_TIME.saturating_sub(spent));
+        if let rows @ 1.. = done.saturating_sub(before.0) {
+            self.bytes_per_row = (made - before.1) / rows;
+            self.time_per_row = Some(took.div_f64(rows as f64));
         }
-        if done > 0 && (self.start.elapsed() >= BATCH_TIME || !self.has_room(made)) {
+        // A small slice at the end would leave lanes empty, so its rows go into the next batch.
+        let is_over = left.is_zero() || self.has_lanes && left < took / 2;
+        if done > 0 && (is_over || !self.has_room(made)) {
             return None;
         }
+        let (unit, each) = match self.has_lanes {
+            true => (LANES, self.rows_in_lanes(left)),
+            false => (1, (PAIRS_AT_ONCE / self.pairs_per_row).min(MOST_AT_ONCE)),
+        };
         let fitting = self.room.saturating_sub(made).div_ceil(self.bytes_per_row.max(1));
-        let each = (PAIRS_AT_ONCE / self.pairs_per_row).min(MOST_AT_ONCE);
-        Some(each.min(fitting.div_ceil(self.threads)).max(1) * self.threads)
+        Some((each.min(fitting.div_ceil(self.threads)) / unit).max(1) * unit * self.threads)
+    }
+
+    /// How many rows one thread is likely to get through in this time.
+    fn rows_in_lanes(&self, time: Duration) -> usize {
+        let at_worst = |daring: usize| daring * LANE_SPEEDUP * PAIRS_AT_ONCE / self.pairs_per_row;
+        let measured =
+            self.time_per_row.map(|each| time.div_duration_f64(each) as usize / self.threads);
+        measured.unwrap_or(at_worst(1)).min(at_worst(LANE_DARING)).min(MOST_IN_LANES)
     }
 
     /// The slice of `all` that follows the first `done`.
@@ -67,5 +99,37 @@ impl Pace {
     ) -> Option<&'a [T]> {
         let count = self.slice(done, made)?;
         all.get(done..)?.chunks(count).next()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn begun(has_lanes: bool, pairs_per_row: usize, room: usize) -> Pace {
+        let mut pace = Pace { threads: 2, has_lanes, ..Pace::new() };
+        pace.begin(pairs_per_row, room);
+        pace
+    }
+
+    #[test]
+    fn lanes_get_whole_passes_that_grow_with_the_measured_speed() {
+        let (mut pace, millis) = (begun(true, 300, usize::MAX), Duration::from_millis);
+        assert_eq!(pace.slice_after(0, 0, millis(0)), Some(16));
+        assert_eq!(pace.slice_after(16, 0, millis(16)), Some(384));
+        assert_eq!(pace.slice_after(400, 0, millis(350)), None);
+        // However fast the last rows were, the next may all cost their worst.
+        pace.begin(300, usize::MAX);
+        assert_eq!(pace.slice_after(1000, 0, millis(1)), Some(864));
+        // It never waits for a whole pass.
+        assert_eq!(pace.next(&[(); 3], 0, 0).map(<[()]>::len), Some(3));
+    }
+
+    #[test]
+    fn slices_shrink_to_the_room_that_is_left() {
+        let mut pace = begun(false, 1, 600_000);
+        assert_eq!(pace.slice_after(0, 0, Duration::ZERO), Some(512));
+        assert_eq!(pace.slice_after(512, 512_000, Duration::ZERO), Some(88));
+        assert_eq!(pace.slice_after(600, 600_000, Duration::ZERO), None);
     }
 }
