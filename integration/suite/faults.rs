@@ -5,6 +5,7 @@ use std::io::Write;
 use blindsieve_harness::visits::{self, ALICE, BOB, assert_same};
 use blindsieve_harness::{Broker, Signal, Stored, eventually, http_get};
 use futures::executor::block_on;
+use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::message::{Header, OwnedHeaders};
 use rdkafka::producer::FutureRecord;
 
@@ -291,4 +292,19 @@ pub(crate) fn recovery_among_many_subscribers_takes_one_list_of_topics(broker: &
     assert_eq!(selector.metric("undelivered_total", "\"s7\""), 1.0);
     let lookups = selector.terminate().stderr.matches("looking up").count();
     assert!((2..10).contains(&lookups), "{lookups}");
+}
+
+/// As when a frozen broker wakes, and finds the request of a process that was killed since.
+pub(crate) fn one_stray_join_under_its_name_does_not_end_a_selector(broker: &Broker) {
+    let pipeline = Pipeline::new(broker, "haunted", &[ALICE.grant()]);
+    let selector = pipeline.start(&format!("selector {KEY} --instance a"));
+    let mut config = pipeline.topics.config.clone();
+    config.set("group.id", "haunted.selector").set("group.instance.id", "a");
+    let ghost: BaseConsumer = config.set("enable.auto.commit", "false").create().unwrap();
+    ghost.subscribe(&["haunted.sealed"]).unwrap();
+    selector.await_message("joining the group afresh");
+    pipeline.produce(0..20);
+    selector.await_metric("rows_in_total", "", 20);
+    selector.terminate();
+    pipeline.assert_exactly_once(&ALICE, 0..20);
 }

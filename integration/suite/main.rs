@@ -68,6 +68,7 @@ const TESTS: &[Test] = tests![
     faults::a_broken_subscriber_topic_holds_up_nobody_else,
     faults::a_consumer_stops_at_an_unopenable_record_or_skips_it,
     faults::produce_succeeds_only_if_every_row_is_acknowledged,
+    faults::one_stray_join_under_its_name_does_not_end_a_selector,
     faults::produce_exits_cleanly,
     faults::recovery_among_many_subscribers_takes_one_list_of_topics,
     faults::records_that_expire_unread_are_reported,

@@ -13,10 +13,12 @@ use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
-use crate::pipeline::{KEY, Load, Pipeline, texts};
+use crate::pipeline::{Load, Pipeline, texts};
 
 /// The source topics, and the first id in each.
 const SOURCES: [(&str, u64); 2] = [("near-in", 1_000_000), ("far-in", 2_000_000)];
+/// A role that starts between `rotate` and `publish` would refuse the newest key.
+const KEY: &str = "--key first.pub";
 const TIMEOUTS: [&str; 2] = ["session.timeout.ms=5000", "transaction.timeout.ms=8000"];
 /// One fault in this many is the cluster's. It has one at a time, while the roles get theirs.
 const CLUSTER_EVERY: u64 = 20;
@@ -107,6 +109,7 @@ pub(super) fn run() {
     ["near-in", "far-in", "near-out", "far-out"]
         .iter()
         .for_each(|it| pipeline.topics.create(it, 3));
+    pipeline.write("first.pub", pipeline.read("owner/stream.pub"));
     // The "far" bridges take this cluster for another, and so meet its faults on both sides.
     let (brokers, far) = (&cluster.address, TIMEOUTS.join(" --to-setting "));
     let [alice, bob] = ["alice", "bob"].map(Pipeline::consume_command);

@@ -22,6 +22,7 @@ pub(super) struct Member {
     /// comes back in time is handed its old share, and Kafka leaves the rest unread.
     pub(super) may_be_outdated: bool,
     has_share: bool,
+    last_fenced: Option<Instant>,
 }
 
 impl Member {
@@ -43,6 +44,7 @@ impl Member {
             may_be_outdated: instance.is_some(),
             instance,
             has_share: false,
+            last_fenced: None,
         })
     }
 
@@ -72,21 +74,21 @@ impl Member {
         metadata.ok_or_else(|| Error::Unavailable("this member has lost its partitions".into()))
     }
 
-    /// A named member whose session timed out can be fenced by its own earlier self. Only without
-    /// such a cause does fencing mean a duplicate.
+    /// A named member can be fenced by its own earlier self: after its session timed out, or when a
+    /// slow broker gets to a dead process's request to join. Only a duplicate does so again.
     pub(super) fn judge_fatal(&mut self, reported: Code) -> Result<(), Error> {
         // librdkafka gives up the partitions without telling.
         self.has_share = false;
         let fatal = self.consumer.client().fatal_error();
         let lost_touch = self.consumer.context().seen().lost_touch;
+        let is_recent = |time: Option<Instant>| time.is_some_and(|it| it.elapsed() < PATIENCE);
         match (fatal.unwrap_or((reported, reported.to_string())), &self.instance) {
-            ((Code::FencedInstanceId, _), _)
-                if lost_touch.is_some_and(|it| it.elapsed() < PATIENCE) =>
-            {
-                Ok(())
-            }
+            ((Code::FencedInstanceId, _), _) if is_recent(lost_touch) => Ok(()),
             ((Code::FencedInstanceId, _), Some(name)) => {
-                Err(Error::DuplicateInstance(name.clone()))
+                match is_recent(self.last_fenced.replace(Instant::now())) {
+                    true => Err(Error::DuplicateInstance(name.clone())),
+                    false => Ok(()),
+                }
             }
             ((_, why), _) => Err(Error::Kafka(why)),
         }
