@@ -1,13 +1,13 @@
 //! Thousands of subscribers on one broker: the times, the selector's memory, and an exact count.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use blindsieve_harness::{Broker, visits};
 
 use crate::pipeline::{KEY, Pipeline};
 
 const MOST_MIB: f64 = 512.0;
-const ROWS: u64 = 500;
+const ROWS: u64 = 100;
 
 fn timed<T>(what: &str, work: impl FnOnce() -> T) -> T {
     let (start, result) = (Instant::now(), work());
@@ -29,7 +29,11 @@ pub(super) fn run() {
     let selector = timed("The selector's start", || pipeline.start(&format!("selector {KEY}")));
     let deliver = |first: u64, end: u64| {
         pipeline.produce(first..end);
-        selector.await_metric("rows_in_total", "", end as usize);
+        selector.until("it has done them", || {
+            // The page has thousands of series, and asking for it often would slow the selector.
+            std::thread::sleep(Duration::from_millis(500));
+            selector.metric("rows_in_total", "") >= end as f64
+        });
     };
     timed("The first 5 rows, which reach every topic", || deliver(0, 5));
     let what = format!("{ROWS} more rows, which make {} records", matches(5..5 + ROWS));

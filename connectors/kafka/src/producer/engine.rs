@@ -136,7 +136,7 @@ impl Engine {
         }
         let sealed = Instant::now();
         let delivered = self.deliver(&batch.outputs, replies, start);
-        self.allowance.observe(batch.bytes, batch.bytes, sealed.elapsed());
+        self.allowance.observe((batch.bytes, 1), batch.bytes, sealed.elapsed());
         flushes.into_iter().for_each(|reply| _ = reply.send(delivered.clone()));
         delivered.and(refusal)
     }

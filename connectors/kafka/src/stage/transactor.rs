@@ -148,7 +148,12 @@ impl Transactor {
         let delivered = self.waves(outputs).iter().try_for_each(|wave| {
             self.deliver(&writer, wave, &mut written, || watched(&writer, send_offsets.clone()))
         });
-        self.allowance.observe(outputs.iter().map(Output::weight).sum(), written, start.elapsed());
+        let topics = outputs.iter().map(|output| &output.topic).collect::<BTreeSet<_>>().len();
+        self.allowance.observe(
+            (outputs.iter().map(Output::weight).sum(), topics),
+            written,
+            start.elapsed(),
+        );
         match delivered {
             Err(Failure::Other(error)) if self.room() < room => Err(Failure::Narrowed(error)),
             other => other,
@@ -186,13 +191,17 @@ impl Transactor {
         written: &mut usize,
         transaction_state: impl Fn() -> KafkaResult<()>,
     ) -> Result<(), Failure> {
-        let (start, mut found) = (Instant::now(), None);
+        let (start, mut found, mut reported) = (Instant::now(), None, 0);
         let fates = writer.deliver(wave, |fates| {
             let waiting = wave.iter().zip(fates).filter(|(_, fate)| fate.is_none());
             let topics = waiting.map(|(output, _)| &output.topic).collect();
             let records =
                 if fates.contains(&Some(Ok(()))) { Records::LeftBehind } else { Records::Waiting };
-            found = examine(writer, topics, self.patience.as_mut(), records, &self.stop).err();
+            // While reports keep coming, asking about thousands of topics would only slow them.
+            let before = std::mem::replace(&mut reported, fates.iter().flatten().count());
+            if reported == before {
+                found = examine(writer, topics, self.patience.as_mut(), records, &self.stop).err();
+            }
             let has_failed = fates.iter().flatten().any(Result::is_err);
             has_failed || found.is_some() || start.elapsed() > DELIVERY_DEADLINE
         });
