@@ -6,7 +6,7 @@
 use std::ops::{Add, Sub};
 
 use super::modulus::{Constant, LIMB_BITS, LIMB_MASK, LIMBS, MINUS_P_INVERSE, P};
-use super::vector::{Vector, for_each_limb, kernel};
+use super::vector::{Vector, for_each_limb, kernel, step};
 
 /// In each lane, a number that is not negative and whose limbs are all below 2⁵².
 #[derive(Clone, Copy)]
@@ -27,10 +27,12 @@ macro_rules! limb_by_limb {
 
             #[inline(always)]
             fn $method(mut self, other: Self) -> Self {
-                for at in 0..N {
-                    self.0[at] = self.0[at].$method(other.0[at]);
+                step! {
+                    for at in 0..N {
+                        self.0[at] = self.0[at].$method(other.0[at]);
+                    }
+                    self
                 }
-                self
             }
         }
 
@@ -74,17 +76,19 @@ impl<V: Vector> Number<V> {
     /// Equal to `self.times(self)`, in 72 multiplications for its 128.
     #[inline(always)]
     pub(super) fn squared(&self) -> Wide<V> {
-        let (a, mut half) = (&self.0, [V::ZERO; 2 * LIMBS]);
-        for_each_limb!(i => for_each_limb!(j => if i < j {
-            half[i + j] = half[i + j].add_low(a[i], a[j]);
-            half[i + j + 1] = half[i + j + 1].add_high(a[i], a[j]);
-        }));
-        let Uncarried(mut whole) = Uncarried(half) + Uncarried(half);
-        for_each_limb!(i => {
-            whole[2 * i] = whole[2 * i].add_low(a[i], a[i]);
-            whole[2 * i + 1] = whole[2 * i + 1].add_high(a[i], a[i]);
-        });
-        Uncarried(whole)
+        step! {
+            let (a, mut half) = (&self.0, [V::ZERO; 2 * LIMBS]);
+            for_each_limb!(i => for_each_limb!(j => if i < j {
+                half[i + j] = half[i + j].add_low(a[i], a[j]);
+                half[i + j + 1] = half[i + j + 1].add_high(a[i], a[j]);
+            }));
+            let Uncarried(mut whole) = Uncarried(half) + Uncarried(half);
+            for_each_limb!(i => {
+                whole[2 * i] = whole[2 * i].add_low(a[i], a[i]);
+                whole[2 * i + 1] = whole[2 * i + 1].add_high(a[i], a[i]);
+            });
+            Uncarried(whole)
+        }
     }
 
     /// `other` in the lanes where `mask` is all ones.
@@ -98,25 +102,29 @@ impl<V: Vector> Number<V> {
 /// Adds `number·digit` to the first nine limbs of `sum`. The digit must be below 2⁵².
 #[inline(always)]
 pub(super) fn add_multiple<V: Vector>(sum: &mut [V], number: &Number<V>, digit: V) {
-    for_each_limb!(j => sum[j] = sum[j].add_low(number.0[j], digit));
-    for_each_limb!(j => sum[j + 1] = sum[j + 1].add_high(number.0[j], digit));
+    step! {
+        for_each_limb!(j => sum[j] = sum[j].add_low(number.0[j], digit));
+        for_each_limb!(j => sum[j + 1] = sum[j + 1].add_high(number.0[j], digit));
+    }
 }
 
 /// One step of Montgomery's reduction: adds the multiple of `p`, below 2⁵²·p, that makes the first
 /// limb of `sum` a multiple of 2⁵², and carries it. The limbs after it then hold all of the sum.
 #[inline(always)]
 pub(super) fn clear_limb<V: Vector>(sum: &mut [V]) {
-    let mask = V::splat(LIMB_MASK);
-    let digit = V::ZERO.add_low(sum[0].and(mask), V::splat(MINUS_P_INVERSE));
-    // The first limb is rounded up, so its own share of the multiple need not be worked out.
-    let carry = sum[0].add(mask).shift_right_signed(LIMB_BITS);
-    sum[1] = sum[1].add(carry);
-    for_each_limb!(j => {
-        if j > 0 {
-            sum[j] = sum[j].add_low(V::splat(P[j]), digit);
-        }
-        sum[j + 1] = sum[j + 1].add_high(V::splat(P[j]), digit);
-    });
+    step! {
+        let mask = V::splat(LIMB_MASK);
+        let digit = V::ZERO.add_low(sum[0].and(mask), V::splat(MINUS_P_INVERSE));
+        // The first limb is rounded up, so its own share of the multiple need not be worked out.
+        let carry = sum[0].add(mask).shift_right_signed(LIMB_BITS);
+        sum[1] = sum[1].add(carry);
+        for_each_limb!(j => {
+            if j > 0 {
+                sum[j] = sum[j].add_low(V::splat(P[j]), digit);
+            }
+            sum[j + 1] = sum[j + 1].add_high(V::splat(P[j]), digit);
+        });
+    }
 }
 
 impl<V: Vector> Loose<V> {
@@ -124,19 +132,23 @@ impl<V: Vector> Loose<V> {
     /// left negative.
     #[inline(always)]
     pub(super) fn carry(self) -> Number<V> {
-        let mut limbs = self.0;
-        for_each_limb!(i => if i > 0 {
-            limbs[i] = limbs[i].add(limbs[i - 1].shift_right_signed(LIMB_BITS));
-            limbs[i - 1] = limbs[i - 1].and(V::splat(LIMB_MASK));
-        });
-        Number(limbs)
+        step! {
+            let mut limbs = self.0;
+            for_each_limb!(i => if i > 0 {
+                limbs[i] = limbs[i].add(limbs[i - 1].shift_right_signed(LIMB_BITS));
+                limbs[i - 1] = limbs[i - 1].and(V::splat(LIMB_MASK));
+            });
+            Number(limbs)
+        }
     }
 
     /// Adds `times·p`, for `times` up to 1,024, so that a difference is not negative.
     #[inline(always)]
     pub(super) fn plus_p(mut self, times: u64) -> Self {
-        for_each_limb!(i => self.0[i] = self.0[i].add(V::splat(times * P[i])));
-        self
+        step! {
+            for_each_limb!(i => self.0[i] = self.0[i].add(V::splat(times * P[i])));
+            self
+        }
     }
 
     /// A congruent number below 3p. The value must be from p/2 to 2¹⁴·p.

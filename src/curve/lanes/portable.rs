@@ -35,6 +35,11 @@ impl Vector for Portable {
         work()
     }
 
+    #[inline(never)]
+    fn step<R>(work: impl FnOnce() -> R) -> R {
+        work()
+    }
+
     fn splat(number: u64) -> Self {
         Self([number; LANES])
     }

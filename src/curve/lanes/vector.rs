@@ -9,6 +9,13 @@ pub(super) trait Vector: Copy + Send + Sync + 'static {
     /// Runs `work` as one function that may use this form's instructions. See [`kernel!`].
     fn kernel<R>(work: impl FnOnce() -> R) -> R;
 
+    /// Runs `work` as part of the kernel that calls it. The portable form keeps it a function of
+    /// its own instead, or its tests would take minutes to compile.
+    #[inline(always)]
+    fn step<R>(work: impl FnOnce() -> R) -> R {
+        work()
+    }
+
     fn splat(number: u64) -> Self;
     fn load(numbers: &[u64; LANES]) -> Self;
     fn store(self) -> [u64; LANES];
@@ -54,6 +61,13 @@ macro_rules! kernel {
     };
 }
 
+/// The body of a long helper. See [`Vector::step`].
+macro_rules! step {
+    ($($body:tt)*) => {
+        V::step(#[inline(always)] || { $($body)* })
+    };
+}
+
 /// A loop over the eight limbs, written out so that they stay in registers.
 macro_rules! for_each_limb {
     ($index:ident => $body:expr) => {
@@ -64,4 +78,4 @@ macro_rules! for_each_limb {
     }};
 }
 
-pub(super) use {for_each_limb, kernel};
+pub(super) use {for_each_limb, kernel, step};
