@@ -13,11 +13,11 @@ use crate::curve::backend::Backend;
 use crate::curve::lines::Lines;
 use crate::curve::tuned::{self, Check, G1, G1_BYTES, Gt, Product};
 use crate::wire::FormatError;
-use crate::wire::codec::require;
+use crate::wire::codec::{Parsed, require};
 use crate::wire::key::KeyId;
 use crate::wire::record::Record;
+use crate::wire::section::GrantId;
 use crate::wire::signed::StreamId;
-use crate::wire::token::GrantId;
 
 /// Why a record was neither selected nor opened.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -41,6 +41,22 @@ pub enum RecordError {
     /// The stream has no cover, and yet the M-token does not open it.
     #[error("the M-token does not open the record: it is outside the policy, or was tampered with")]
     DoesNotOpen,
+    /// It was selected under a grant that no token will open it with any more.
+    #[error(
+        "the record was selected under grant {0}, which is withdrawn or whose generation is retired"
+    )]
+    Withdrawn(GrantId),
+    /// Its generation takes only signed records.
+    #[error("the record is not signed, and its generation takes only signed ones")]
+    Unsigned,
+    /// Its certificate or its signature does not verify.
+    #[error(
+        "the record's signature does not verify: it was changed, or its producer is not enrolled"
+    )]
+    Forged,
+    /// The owner has removed the producer that signed it.
+    #[error("the record's producer has been removed")]
+    RemovedProducer,
 }
 
 pub(crate) fn parse(bytes: &[u8], limit: usize) -> Result<Record<'_>, RecordError> {
@@ -48,6 +64,13 @@ pub(crate) fn parse(bytes: &[u8], limit: usize) -> Result<Record<'_>, RecordErro
         return Err(RecordError::TooLarge(bytes.len(), limit));
     }
     Ok(Record::parse(bytes)?)
+}
+
+/// Checks that a header has the parts that its generation's do. An absent signature is left to
+/// the check of authorship, which has its own error for it.
+pub(crate) fn check_parts(record: &Record<'_>, routes: usize, is_signed: bool) -> Parsed<()> {
+    let fits = record.routes.len() == routes && (is_signed || record.signed.is_none());
+    require(fits, "its header does not fit its key")
 }
 
 /// The error for a key that no token covers.

@@ -46,6 +46,7 @@
 
 pub mod aoe;
 mod apply;
+mod authorship;
 mod cache;
 mod curve;
 pub mod limits;
@@ -60,6 +61,7 @@ mod selector;
 mod subscriber;
 #[cfg(test)]
 mod tests;
+mod time;
 mod value;
 mod wire;
 
@@ -70,10 +72,12 @@ pub use curve::backend::Backend;
 #[doc(hidden)]
 pub use curve::probes::table_look_ups;
 pub use limits::Budget;
-pub use name::{NameError, StreamName, SubscriberName, Suggestion};
+pub use name::{NameError, ProducerName, StreamName, SubscriberName, Suggestion};
+pub use owner::{
+    Change, CoverClash, Grant, GrantTerms, Ledger, Owner, OwnerError, Reach, Shift, Subscription,
+};
 #[doc(hidden)]
-pub use owner::TokenProgress;
-pub use owner::{Grant, Ledger, Owner, OwnerError, Reach, Subscription};
+pub use owner::{Explanation, TokenProgress};
 pub use policy::PolicyError;
 pub use producer::{Reuse, SealError, Sealer};
 pub use random::RandomnessError;
@@ -85,8 +89,10 @@ pub use value::JsonMembers;
 pub use value::{ColumnType, Row, Value, ValueError};
 pub use wire::control::{Entry, Summary};
 pub use wire::key::{KeyId, MasterKey, PublicKey};
+pub use wire::producer::Signer;
 pub use wire::record::Record;
 pub use wire::record_file::{Forwarded, RecordFileError, RecordReader, RecordWriter};
+pub use wire::section::GrantId;
 pub use wire::signed::{Identity, StreamId};
-pub use wire::token::{GrantId, MToken, PToken};
+pub use wire::token::{MToken, PToken};
 pub use wire::{FormatError, Kind};

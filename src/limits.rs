@@ -4,6 +4,10 @@
 pub const COLUMNS: usize = 1024;
 /// Selectable columns in a schema.
 pub const SELECTABLE_COLUMNS: usize = 256;
+/// Slots in a header: one for each selectable column, cut, prefix, excludable value and presence.
+pub const SLOTS: usize = 512;
+/// Brackets inside one another in a policy.
+pub const BRACKET_DEPTH: usize = 64;
 /// Conjunctions in one policy, once `OR` and `IN` are multiplied out.
 pub const CONJUNCTIONS: usize = 256;
 /// Live subscribers of one stream.

@@ -1,4 +1,4 @@
-//! Names of streams and subscribers, and help with misspelt names of any kind.
+//! Names of streams, subscribers and producers, and help with misspelt names of any kind.
 
 use std::fmt;
 use std::str::FromStr;
@@ -58,6 +58,11 @@ name_type! {
 name_type! {
     /// A subscriber's name: `a-z`, `0-9` and `-`. Its topic and token files carry it.
     SubscriberName
+}
+
+name_type! {
+    /// An enrolled producer's name: `a-z`, `0-9` and `-`. Its records carry it.
+    ProducerName
 }
 
 fn is_name(text: &str) -> bool {

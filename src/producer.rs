@@ -25,6 +25,7 @@ use crate::scheme::cell::{self, CellSecret};
 use crate::value::Row;
 use crate::wire::FormatError;
 use crate::wire::key::PublicKey;
+use crate::wire::producer::Signer;
 use crate::wire::record::{self, SealingHeader};
 
 /// One thread makes several headers together, so that a table serves them all while it is in the
@@ -58,11 +59,20 @@ pub enum SealError {
     /// There was no randomness.
     #[error(transparent)]
     Randomness(#[from] RandomnessError),
+    /// The schema is signed, and the sealer has no signer.
+    #[error(
+        "the stream takes only signed records, so a signer is needed; the owner's `enrol` makes one"
+    )]
+    NeedsSigner,
+    /// The signer was made by another owner, or for another stream.
+    #[error("the signer is for another stream or another owner")]
+    OtherSigner,
 }
 
 /// The paper's Data Source.
 pub struct Sealer {
     key: PublicKey,
+    signer: Option<Signer>,
     backend: Backend,
     encryptor: Encryptor<Tuned>,
     budget: Budget,
@@ -109,7 +119,19 @@ impl Sealer {
         let header_bytes =
             key.schema().smallest_sealed_size() + key.schema().cells().len() * GT_BYTES;
         let reuse = reuse.map(|reuse| (reuse, HeaderCache::new(budget.cache_bytes, header_bytes)));
-        Ok(Self { key, backend, encryptor, budget, reuse, counts: Counts::default() })
+        Ok(Self { key, signer: None, backend, encryptor, budget, reuse, counts: Counts::default() })
+    }
+
+    /// Signs its records as this producer, if the key's schema is signed. If not, nothing changes,
+    /// so a producer can be given its signer before the rotation that needs it.
+    pub fn with_signer(mut self, signer: Signer) -> Result<Self, SealError> {
+        if signer.stream() != self.key.stream() {
+            return Err(SealError::OtherSigner);
+        }
+        self.signer = Some(signer).filter(|_| self.key.schema().is_signed());
+        // A header holds its producer's certificate.
+        self.reuse.iter_mut().for_each(|(_, cache)| cache.expire(|_| false));
+        Ok(self)
     }
 
     /// The key that it seals with.
@@ -126,11 +148,14 @@ impl Sealer {
         now: Duration,
     ) -> Result<Vec<Vec<u8>>, SealError> {
         let schema = self.key.schema().clone();
+        if schema.is_signed() && self.signer.is_none() {
+            return Err(SealError::NeedsSigner);
+        }
         let checked: Vec<_> = (rows.par_iter().enumerate())
             .map(|(at, row)| {
                 let size = schema.sealed_size(row.borrow(), self.budget.record_bytes);
                 let size = size.map_err(|error| SealError::Row(at, error))?;
-                Ok((size, scheme::selectable_values(&schema, row.borrow())))
+                Ok((size, scheme::slot_values(&schema, row.borrow())))
             })
             .collect();
         let (sizes, values): (Vec<_>, Vec<_>) =
@@ -190,14 +215,9 @@ impl Sealer {
             for (&at, header) in chunk.iter().zip(self.encryptor.headers(&rows, rng)) {
                 let secrets = header.secrets.iter().map(CellSecret::new).collect();
                 shares[at].0.header.get_or_init(|| {
-                    let is_reusable = self.reuse.is_some();
-                    SealingHeader::new(
-                        self.key.id(),
-                        schema.layout(),
-                        is_reusable,
-                        &header.points,
-                        secrets,
-                    )
+                    let (author, content) =
+                        ((&self.key, self.signer.as_ref()), (&header.points[..], &values[at][..]));
+                    SealingHeader::new(author, self.reuse.is_some(), content, secrets)
                 });
             }
         });

@@ -24,10 +24,10 @@ impl std::fmt::Display for Layout {
 }
 
 /// A key's bases start with `1, ω, α₁, α₂, β₁, β₂`. Then come `γ, δ, θ, w` per slot and `b`.
-pub(super) const GENERATOR: usize = 0;
-pub(super) const OMEGA: usize = 1;
-pub(super) const ALPHA: usize = 2;
-pub(super) const BETA: usize = 4;
+pub(crate) const GENERATOR: usize = 0;
+pub(crate) const OMEGA: usize = 1;
+pub(crate) const ALPHA: usize = 2;
+pub(crate) const BETA: usize = 4;
 const COMMON_BASES: usize = 6;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,14 +43,14 @@ pub(crate) struct Shape {
 
 /// One block's place. Its points are `A, B`, then `D, E` per slot and `b`.
 #[derive(Clone, Copy)]
-pub(super) struct Block {
-    pub(super) slots: usize,
+pub(crate) struct Block {
+    pub(crate) slots: usize,
     first_slot: usize,
-    pub(super) first_point: usize,
+    pub(crate) first_point: usize,
 }
 
 impl Shape {
-    pub(super) fn blocks(&self) -> usize {
+    pub(crate) fn blocks(&self) -> usize {
         match self.layout {
             Layout::Compact => 1,
             Layout::Paper => 1 + self.cells,
@@ -58,7 +58,7 @@ impl Shape {
     }
 
     /// Block 0 is the shared one. Block `blocks()` would start where all others end.
-    pub(super) fn block(&self, index: usize) -> Block {
+    pub(crate) fn block(&self, index: usize) -> Block {
         // The paper layout ties its blocks together with one more slot each, for `y`.
         let link = usize::from(self.layout == Layout::Paper);
         let (slots, first_slot) = match index.checked_sub(1) {
@@ -77,7 +77,7 @@ impl Shape {
     }
 
     /// How often one header multiplies this base.
-    pub(super) fn uses_of_base(&self, base: usize) -> usize {
+    pub(crate) fn uses_of_base(&self, base: usize) -> usize {
         match base {
             GENERATOR | OMEGA => self.blocks(),
             ALPHA..COMMON_BASES => self.block(self.blocks()).first_slot,
@@ -93,7 +93,7 @@ impl Shape {
     }
 
     /// The mask, and the block whose `q` raises it, that make this cell's secret.
-    pub(super) fn secret_of(&self, cell: usize) -> (usize, usize) {
+    pub(crate) fn secret_of(&self, cell: usize) -> (usize, usize) {
         match self.layout {
             Layout::Compact => (cell, 0),
             Layout::Paper => (0, 1 + cell),
@@ -103,13 +103,13 @@ impl Shape {
 
 impl Block {
     /// The indices of `γ, δ, θ, w`.
-    pub(super) fn bases(&self, slot: usize, b: usize) -> [usize; 4] {
+    pub(crate) fn bases(&self, slot: usize, b: usize) -> [usize; 4] {
         let first = COMMON_BASES + 8 * (self.first_slot + slot) + 4 * b;
         [first, first + 1, first + 2, first + 3]
     }
 
     /// The index of `D(slot, b)`; `E(slot, b)` follows it.
-    pub(super) fn point(&self, slot: usize, b: usize) -> usize {
+    pub(crate) fn point(&self, slot: usize, b: usize) -> usize {
         self.first_point + 2 + 4 * slot + 2 * b
     }
 }

@@ -1,19 +1,22 @@
 //! Tokens, made from the ledger.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::{Grant, Owner, OwnerError, TokenProgress};
+use super::Owner;
+use super::error::OwnerError;
+use super::ledger::{Grant, Subscription};
 use crate::name::SubscriberName;
-use crate::policy::Policy;
+use crate::policy::Conjunction;
 use crate::random;
 use crate::wire::key::MasterKey;
-use crate::wire::token::{Access, Filter, MToken, PToken, Section, Terms, TokenFile};
+use crate::wire::section::{Access, Filter, Section, Terms, Test};
+use crate::wire::token::{Heading, MToken, PToken, TokenFile};
 
 impl Owner {
-    /// The paper's AuthorizeSel: the P-token of a live subscriber, for each generation it covers.
+    /// The paper's AuthorizeSel: the P-token of a subscriber's live grant, for each generation
+    /// that it covers.
     ///
     /// What still holds of an `earlier` token is kept rather than made again, which saves time.
     pub fn authorize_sel(
@@ -21,15 +24,15 @@ impl Owner {
         name: &SubscriberName,
         earlier: Option<&PToken>,
     ) -> Result<PToken, OwnerError> {
-        let grants = self.live_subscription(name)?.grants.iter().filter(|grant| !grant.is_revoked);
-        // Where two grants cover a generation, the later one stands.
-        let latest: BTreeMap<_, _> = grants.flat_map(Grant::by_generation).collect();
+        let (subscription, live) = self.live_grant(name)?;
         let earlier = earlier.filter(|token| token.subscriber() == name).map(|token| &*token.0);
-        self.issue(name, latest.into_iter().collect(), earlier, filter).map(PToken)
+        let sections = self.sections([live], earlier, Self::filter)?;
+        Ok(PToken(self.sign_token(name, subscription, sections)))
     }
 
-    /// The paper's AuthorizeDec: the M-token for all that a subscriber was ever granted, so that
-    /// rows already in its topic still open.
+    /// The paper's AuthorizeDec: the M-token of a live subscriber. It holds the live grant, and
+    /// those that it replaced, so that rows already forwarded still open. It never holds a grant
+    /// that is withdrawn.
     ///
     /// What still holds of an `earlier` token is kept rather than made again, which saves time.
     pub fn authorize_dec(
@@ -37,93 +40,112 @@ impl Owner {
         name: &SubscriberName,
         earlier: Option<&MToken>,
     ) -> Result<MToken, OwnerError> {
-        let grants = &self.subscription(name)?.grants;
-        let mut all: Vec<_> = grants.iter().flat_map(Grant::by_generation).collect();
-        all.sort_by_key(|(generation, grant)| (*generation, grant.id));
+        let (subscription, _) = self.live_grant(name)?;
+        let (withdrawn, held): (Vec<_>, Vec<_>) =
+            subscription.grants.iter().partition(|it| it.is_withdrawn);
         let earlier = earlier.filter(|token| token.subscriber() == name).map(|token| &*token.0);
-        self.issue(name, all, earlier, access).map(MToken)
+        let mut sections = self.sections(held, earlier, Self::access)?;
+        sections
+            .extend(withdrawn.iter().map(|grant| Access::withdrawn(self.public_key(), grant.id)));
+        Ok(MToken(self.sign_token(name, subscription, sections)))
     }
 
-    fn issue<S: Section + Clone>(
+    fn sections<'a, S: Section + Clone>(
         &self,
-        name: &SubscriberName,
-        wanted: Vec<(u32, &Grant)>,
+        grants: impl IntoIterator<Item = &'a Grant>,
         earlier: Option<&TokenFile<S>>,
-        make: fn(&MasterKey, &Grant, Policy, &TokenProgress) -> Result<S, OwnerError>,
-    ) -> Result<Arc<TokenFile<S>>, OwnerError> {
+        make: fn(&Self, &MasterKey, &Grant) -> Result<S, OwnerError>,
+    ) -> Result<Vec<S>, OwnerError> {
         // A grant's number means the same only in a file of this ledger's own past.
         let earlier = earlier.filter(|file| {
             file.stream == self.ledger.stream
-                && self.ledger.change(file.serial) == Some(file.change)
+                && self.ledger.change(file.heading.serial) == Some(file.heading.change)
         });
-        let section = |(generation, grant): (u32, &Grant)| {
-            let key = &self.keys[generation as usize - 1];
+        let keys = |grant: &'a Grant| {
+            grant.generations.iter().filter_map(move |it| Some((self.key(*it)?, grant)))
+        };
+        let section = |(key, grant): (&MasterKey, &Grant)| {
             let id = (key.public_key().id(), grant.id);
             match earlier.and_then(|file| file.sections.iter().find(|section| section.id() == id)) {
                 Some(kept) => Ok(kept.clone()),
-                None => make(key, grant, grant.compile(key.public_key().schema())?, &self.progress),
+                None => make(self, key, grant),
             }
         };
-        let sections = wanted.into_iter().map(section).collect::<Result<_, _>>()?;
-        let serial = self.subscription(name)?.serial;
-        let change = self.ledger.change(serial).unwrap_or_default();
-        Ok(TokenFile::sign(&self.identity, name.clone(), (serial, change), sections))
+        grants.into_iter().flat_map(keys).map(section).collect()
     }
-}
 
-impl Grant {
-    fn by_generation(&self) -> impl Iterator<Item = (u32, &Self)> {
-        self.generations.iter().map(move |generation| (*generation, self))
-    }
-}
-
-fn filter(
-    key: &MasterKey,
-    grant: &Grant,
-    policy: Policy,
-    progress: &TokenProgress,
-) -> Result<Filter, OwnerError> {
-    let secret = &key.secret;
-    progress.plan(policy.conjunctions.len());
-    let conjunctions = policy.conjunctions.par_iter().map(|conjunction| {
-        let token = secret.p_token(conjunction, &mut random::generator()?);
-        progress.count_one();
-        Ok((secret.equalities(conjunction), Terms::encode(&token)))
-    });
-    let mut conjunctions = conjunctions.collect::<Result<Vec<_>, OwnerError>>()?;
-    // The order in which the owner typed them is none of the selector's business.
-    conjunctions.sort_by(|a, b| a.0.cmp(&b.0));
-    Ok(Filter {
-        key: key.public_key().id(),
-        grant: grant.id,
-        header_points: secret.exponents.shape.points(),
-        has_cover: secret.schema.cover().is_some(),
-        conjunctions,
-    })
-}
-
-fn access(
-    key: &MasterKey,
-    grant: &Grant,
-    policy: Policy,
-    progress: &TokenProgress,
-) -> Result<Access, OwnerError> {
-    let secret = &key.secret;
-    let cells = secret.schema.cells_holding(&policy.columns);
-    progress.plan(policy.conjunctions.len() * cells.len());
-    let conjunctions = policy.conjunctions.par_iter().map(|conjunction| {
-        let token = |&cell| {
-            let token = secret.m_token(conjunction, cell, &mut random::generator()?);
-            progress.count_one();
-            Ok(Terms::encode(&token))
+    fn sign_token<S: Section>(
+        &self,
+        name: &SubscriberName,
+        subscription: &Subscription,
+        mut sections: Vec<S>,
+    ) -> Arc<TokenFile<S>> {
+        sections.sort_by_key(Section::id);
+        let is_signed = sections.iter().any(Section::is_signed);
+        let heading = Heading {
+            subscriber: name.clone(),
+            serial: subscription.serial,
+            change: self.ledger.change(subscription.serial).unwrap_or_default(),
+            removed: if is_signed { self.ledger.removed.clone() } else { Vec::new() },
         };
-        cells.par_iter().map(token).collect()
-    });
-    Ok(Access {
-        key: key.public_key().id(),
-        grant: grant.id,
-        schema: secret.schema.clone(),
-        conjunctions: conjunctions.collect::<Result<_, OwnerError>>()?,
-        columns: policy.columns,
-    })
+        TokenFile::sign(&self.identity, heading, sections)
+    }
+
+    fn filter(&self, key: &MasterKey, grant: &Grant) -> Result<Filter, OwnerError> {
+        let (secret, id) = (&key.secret, key.public_key().id());
+        let policy = grant.compile(&secret.schema)?;
+        self.progress.plan(policy.conjunctions.len());
+        let test = |conjunction: &Conjunction| {
+            let route = |(at, slot): (usize, &usize)| {
+                Some((at as u16, id.route(*slot, conjunction.get(slot)?)))
+            };
+            let routes: Vec<_> =
+                secret.schema.routes().iter().enumerate().filter_map(route).collect();
+            // Any other keeps its whole token, or the selector could test the rest on every row.
+            let terms = if routes.len() == conjunction.len() {
+                Terms::default()
+            } else {
+                let class = self.ledger.class_of(key, conjunction);
+                Terms::encode(&secret.p_token(conjunction, class, &mut random::generator()?))
+            };
+            self.progress.count_one();
+            Ok(Test { equalities: secret.equalities(conjunction), routes, terms })
+        };
+        let mut conjunctions =
+            policy.conjunctions.par_iter().map(test).collect::<Result<Vec<_>, OwnerError>>()?;
+        // The order in which the owner typed them is none of the selector's business.
+        conjunctions.sort_by(|a, b| a.equalities.cmp(&b.equalities));
+        Ok(Filter {
+            key: id,
+            grant: grant.id,
+            header_points: secret.exponents.shape.points(),
+            has_cover: secret.schema.cover().is_some(),
+            is_signed: secret.schema.is_signed(),
+            header_routes: secret.schema.routes().len(),
+            until: grant.until,
+            conjunctions,
+        })
+    }
+
+    fn access(&self, key: &MasterKey, grant: &Grant) -> Result<Access, OwnerError> {
+        let secret = &key.secret;
+        let policy = grant.compile(&secret.schema)?;
+        let cells = secret.schema.cells_holding(&policy.columns);
+        self.progress.plan(policy.conjunctions.len() * cells.len());
+        let conjunctions = policy.conjunctions.par_iter().map(|conjunction| {
+            let token = |&cell| {
+                let token = secret.m_token(conjunction, cell, &mut random::generator()?);
+                self.progress.count_one();
+                Ok(Terms::encode(&token))
+            };
+            cells.par_iter().map(token).collect()
+        });
+        Ok(Access {
+            key: key.public_key().id(),
+            grant: grant.id,
+            schema: secret.schema.clone(),
+            conjunctions: conjunctions.collect::<Result<_, OwnerError>>()?,
+            columns: policy.columns,
+        })
+    }
 }

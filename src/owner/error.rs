@@ -1,5 +1,5 @@
 use crate::limits::SUBSCRIBERS;
-use crate::name::{StreamName, SubscriberName, Suggestion};
+use crate::name::{ProducerName, StreamName, SubscriberName, Suggestion};
 use crate::policy::PolicyError;
 use crate::random::RandomnessError;
 use crate::wire::FormatError;
@@ -39,4 +39,32 @@ pub enum OwnerError {
     /// There was no randomness.
     #[error(transparent)]
     Randomness(#[from] RandomnessError),
+    /// No producer of this name is enrolled.
+    #[error("there is no enrolled producer {0}{1}")]
+    UnknownProducer(ProducerName, Suggestion),
+    /// The generation is the current one, a later one, or retired already.
+    #[error("generation {generation} cannot be retired: {}", why_not(*generation, *retired, *current))]
+    #[non_exhaustive]
+    CannotRetire {
+        /// The one that was asked for.
+        generation: u32,
+        /// The latest that is retired, or 0.
+        retired: u32,
+        /// The current one.
+        current: u32,
+    },
+    /// A grant has an end, and the owner was not [told the time](super::Owner::set_time).
+    #[error("a grant has an end, so the owner must be told the time")]
+    NeedsTime,
+    /// The grant would end before it began.
+    #[error("the grant's end is in the past")]
+    EndsInThePast,
+}
+
+fn why_not(generation: u32, retired: u32, current: u32) -> &'static str {
+    match generation {
+        _ if generation == current => "it is the current one, so `rotate` first",
+        _ if (1..=retired).contains(&generation) => "it is retired already",
+        _ => "there is no such generation",
+    }
 }

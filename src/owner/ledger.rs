@@ -1,27 +1,46 @@
-//! The owner's record of generations and grants. Tokens can always be made again from it.
+//! The owner's record of generations, grants and producers. Tokens can always be made again from it.
 
 use std::collections::BTreeMap;
+use std::fmt;
+use std::time::SystemTime;
 
 use zeroize::Zeroizing;
 
-use crate::name::SubscriberName;
-use crate::wire::codec::{Parsed, Reader, Writer, require};
+use crate::name::{ProducerName, SubscriberName};
+use crate::time::{self, Seconds};
 use crate::wire::control::Summary;
 use crate::wire::key::KeyId;
-use crate::wire::signed::{self, Identity, StreamId};
-use crate::wire::token::GrantId;
-use crate::wire::{FormatError, Kind};
+use crate::wire::producer::ProducerKey;
+use crate::wire::section::GrantId;
+use crate::wire::signed::StreamId;
 
 /// Every generation and grant of a stream, and how much of that is published.
 #[derive(Clone, Debug)]
 pub struct Ledger {
     pub(super) stream: StreamId,
-    /// A random id for each change. A change's serial is its place here, counted from 1.
-    pub(super) changes: Vec<[u8; 16]>,
+    /// A change's serial is its place here, counted from 1.
+    pub(super) changes: Vec<Change>,
     pub(super) published: u64,
     /// Each generation's key, and the change that made it.
     pub(super) generations: Vec<(KeyId, u64)>,
     pub(super) subscribers: BTreeMap<SubscriberName, Subscription>,
+    /// The latest generation that is retired, and the change that retired it.
+    pub(super) retirement: Option<(u32, u64)>,
+    /// Each conjunction's class of cover, by its generation and its digest.
+    pub(super) classes: BTreeMap<(u32, [u8; 16]), u32>,
+    pub(super) producers: BTreeMap<ProducerName, Enrolment>,
+    pub(super) removed: Vec<ProducerKey>,
+    /// It was read from version 1, and no owner has been restored from it yet.
+    pub(super) needs_migration: bool,
+}
+
+/// One change that the owner made.
+#[derive(Clone, Debug)]
+pub struct Change {
+    /// Random, so that two copies of a ledger that have gone apart differ in it.
+    pub(super) id: [u8; 16],
+    pub(super) time: Option<Seconds>,
+    pub(super) what: String,
 }
 
 /// What one subscriber was granted over time.
@@ -30,45 +49,65 @@ pub struct Subscription {
     pub(super) serial: u64,
     /// Oldest first, and never empty.
     pub(super) grants: Vec<Grant>,
+    pub(super) recipient: Option<String>,
 }
 
 /// One policy, as it was granted. `Debug` leaves out the policy, which holds literals.
 #[derive(Clone)]
 pub struct Grant {
     pub(super) id: GrantId,
-    pub(super) is_revoked: bool,
+    pub(super) is_withdrawn: bool,
     pub(super) policy: String,
     pub(super) columns: Vec<String>,
     pub(super) generations: Vec<u32>,
+    pub(super) until: Option<Seconds>,
+    pub(super) shifts: Vec<Shift>,
+}
+
+/// A key of the schema by which a grant means something else in one of its generations than in
+/// the one that it was made or last extended from.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Shift {
+    /// The change that extended the grant to that generation.
+    pub serial: u64,
+    /// The generation.
+    pub generation: u32,
+    /// A column that the grant selects or tests.
+    pub column: String,
+    /// The key that differs, such as `path`.
+    pub key: String,
+}
+
+/// The seed of a producer's key. It is boxed, so that moving it leaves no copy.
+#[derive(Clone)]
+pub(super) struct Enrolment(Box<Zeroizing<[u8; 32]>>);
+
+impl Enrolment {
+    pub(super) fn new(seed: &[u8; 32]) -> Self {
+        Self(Box::new(Zeroizing::new(*seed)))
+    }
+
+    pub(super) fn seed(&self) -> &[u8; 32] {
+        &self.0
+    }
 }
 
 impl Ledger {
-    /// Reads the owner's ledger file.
-    pub fn from_bytes(bytes: &[u8]) -> Result<Self, FormatError> {
-        let (stream, mut body) = signed::verify(Kind::Ledger, bytes)?;
-        let changes = body.list(|it| it.array().copied())?;
-        let published = body.u64()?;
-        let generations = body.list(|it| Ok((KeyId::read(it)?, it.u64()?)))?;
-        let subscribers = body.list(|it| {
-            let (name, serial) = (it.text()?, it.u64()?);
-            let grants = it.list(|it| Grant::read(it, generations.len()))?;
-            require(!grants.is_empty(), "a subscriber has no grant")?;
-            Ok((name, Subscription { serial, grants }))
-        })?;
-        body.end()?;
-        require(!changes.is_empty() && !generations.is_empty(), "it has no generation")?;
-        let subscribers = subscribers.into_iter().collect();
-        Ok(Self { stream, changes, published, generations, subscribers })
-    }
-
-    pub(super) fn sign(&self, identity: &Identity) -> Zeroizing<Vec<u8>> {
-        identity.sign(Kind::Ledger, |body| {
-            body.list(&self.changes, |out, change| out.raw(change)).u64(self.published);
-            body.list(&self.generations, |out, (key, serial)| out.raw(&key.0).u64(*serial));
-            body.list(&self.subscribers, |out, (name, it)| {
-                out.bytes(name.as_str()).u64(it.serial).list(&it.grants, Grant::write)
-            })
-        })
+    pub(super) fn new(stream: StreamId) -> Self {
+        let (changes, generations, subscribers, classes, producers, removed) = Default::default();
+        Self {
+            stream,
+            changes,
+            published: 0,
+            generations,
+            subscribers,
+            retirement: None,
+            classes,
+            producers,
+            removed,
+            needs_migration: false,
+        }
     }
 
     /// The stream.
@@ -76,9 +115,14 @@ impl Ledger {
         &self.stream
     }
 
-    /// The number of the latest change. `init`, `grant`, `revoke` and `rotate` each make one.
+    /// The number of the latest change.
     pub fn serial(&self) -> u64 {
         self.changes.len() as u64
+    }
+
+    /// Every change, oldest first. The first is number 1.
+    pub fn changes(&self) -> &[Change] {
+        &self.changes
     }
 
     /// The number of the latest change that is published, or 0.
@@ -86,9 +130,20 @@ impl Ledger {
         self.published
     }
 
-    /// Each generation's key with the number of the change that made it, oldest first.
+    /// Each generation's key with the number of the change that made it, oldest first. Those that
+    /// are retired are left out.
     pub fn generations(&self) -> impl Iterator<Item = (KeyId, u64)> {
-        self.generations.iter().copied()
+        self.generations.iter().copied().skip(self.retired() as usize)
+    }
+
+    /// The latest generation that is retired, with all before it, or 0.
+    pub fn retired(&self) -> u32 {
+        self.retirement.map_or(0, |(through, _)| through)
+    }
+
+    /// The keys of the retired generations, whose master keys are to be destroyed.
+    pub fn retired_keys(&self) -> impl Iterator<Item = KeyId> {
+        self.generations.iter().map(|(key, _)| *key).take(self.retired() as usize)
     }
 
     /// Everyone who ever had a grant, by name.
@@ -106,13 +161,26 @@ impl Ledger {
         self.subscribers.get(name)
     }
 
+    /// The producers that are enrolled and not removed.
+    pub fn producers(&self) -> impl Iterator<Item = &ProducerName> {
+        self.producers.keys()
+    }
+
+    /// Whether it was read from format version 1. [`Owner::restore`](super::Owner::restore) migrates
+    /// it, and the ledger and all live tokens should then be stored again.
+    pub fn needs_migration(&self) -> bool {
+        self.needs_migration
+    }
+
     /// What a reader of the control topics must have seen, once all of this is published.
     pub fn summary(&self) -> Summary {
+        let serials = self.subscribers.values().map(|it| it.serial);
+        let serials = serials.chain(self.retirement.map(|(_, serial)| serial));
         Summary {
             serial: self.serial(),
             generations: self.generations.len() as u32,
-            serial_sum: self.subscribers.values().fold(0, |sum, it| sum.saturating_add(it.serial)),
-            change: self.changes.last().copied().unwrap_or_default(),
+            serial_sum: serials.fold(0, u64::saturating_add),
+            change: self.change(self.serial()).unwrap_or_default(),
         }
     }
 
@@ -122,7 +190,28 @@ impl Ledger {
     }
 
     pub(super) fn change(&self, serial: u64) -> Option<[u8; 16]> {
-        self.changes.get(usize::try_from(serial).ok()?.checked_sub(1)?).copied()
+        Some(self.changes.get(usize::try_from(serial).ok()?.checked_sub(1)?)?.id)
+    }
+
+    /// Marks the live subscribers' tokens as changed by the latest change.
+    pub(super) fn touch_live(&mut self) {
+        let serial = self.serial();
+        self.subscribers
+            .values_mut()
+            .filter(|it| it.live().is_some())
+            .for_each(|it| it.serial = serial);
+    }
+}
+
+impl Change {
+    /// When it was made, if the owner had been [told the time](super::Owner::set_time).
+    pub fn time(&self) -> Option<SystemTime> {
+        time::from_seconds(self.time?)
+    }
+
+    /// What it was, in a few words for people.
+    pub fn what(&self) -> &str {
+        &self.what
     }
 }
 
@@ -134,16 +223,35 @@ impl Subscription {
 
     /// The grant in force, or `None` after a revocation.
     pub fn live(&self) -> Option<&Grant> {
-        self.grants.last().filter(|grant| !grant.is_revoked)
+        self.grants.last().filter(|grant| !grant.is_withdrawn)
     }
 
     /// Every grant, oldest first.
     pub fn grants(&self) -> &[Grant] {
         &self.grants
     }
+
+    /// Whom its M-token is to be encrypted to. See [`GrantTerms::recipient`](super::GrantTerms::recipient).
+    pub fn recipient(&self) -> Option<&str> {
+        self.recipient.as_deref()
+    }
+
+    pub(super) fn withdraw(&mut self) {
+        self.grants.iter_mut().for_each(|grant| grant.is_withdrawn = true);
+    }
 }
 
 impl Grant {
+    /// Its number, which is that of the change that made it.
+    pub fn id(&self) -> GrantId {
+        self.id
+    }
+
+    /// Whether it is revoked or dropped, or all its generations are retired. If so, no new token holds it.
+    pub fn is_withdrawn(&self) -> bool {
+        self.is_withdrawn
+    }
+
     /// The policy, as it was typed.
     pub fn policy(&self) -> &str {
         &self.policy
@@ -154,33 +262,30 @@ impl Grant {
         &self.columns
     }
 
-    /// The generations that it covers, oldest first.
+    /// The generations that it covers, oldest first, without those that are retired.
     pub fn generations(&self) -> &[u32] {
         &self.generations
     }
 
-    fn read(reader: &mut Reader<'_>, known_generations: usize) -> Parsed<Self> {
-        let grant = Self {
-            id: GrantId(reader.u64()?),
-            is_revoked: reader.flag()?,
-            policy: reader.text()?,
-            columns: reader.list(Reader::text)?,
-            generations: reader.list(Reader::u32)?,
-        };
-        let is_known = |generation: &u32| (1..=known_generations).contains(&(*generation as usize));
-        require(grant.generations.iter().all(is_known), "a grant names an unknown generation")?;
-        Ok(grant)
+    /// When selectors stop forwarding for it.
+    pub fn until(&self) -> Option<SystemTime> {
+        time::from_seconds(self.until?)
     }
 
-    fn write<'a>(out: &'a mut Writer, grant: &Self) -> &'a mut Writer {
-        out.u64(grant.id.0).u8(grant.is_revoked).bytes(&grant.policy);
-        out.list(&grant.columns, |out, name| out.bytes(name));
-        out.list(&grant.generations, |out, generation| out.u32(*generation))
+    /// Where its generations' schemas differ in what it means.
+    pub fn shifts(&self) -> &[Shift] {
+        &self.shifts
     }
 }
 
-impl std::fmt::Debug for Grant {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+impl fmt::Debug for Grant {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Grant").field("id", &self.id).finish_non_exhaustive()
+    }
+}
+
+impl fmt::Debug for Enrolment {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Enrolment").finish_non_exhaustive()
     }
 }

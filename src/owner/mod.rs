@@ -1,60 +1,62 @@
 //! The owner: it holds the master keys, and decides who may read what.
 
 mod authorize;
+mod cover;
 mod error;
+mod generations;
+mod grants;
 mod ledger;
+mod ledger_file;
+mod meaning;
+mod migration;
+mod producers;
 mod progress;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
+use std::time::SystemTime;
 
+pub use cover::CoverClash;
 pub use error::OwnerError;
-pub use ledger::{Grant, Ledger, Subscription};
+pub use grants::{GrantTerms, Reach};
+pub use ledger::{Change, Grant, Ledger, Shift, Subscription};
+pub use meaning::Explanation;
 pub use progress::TokenProgress;
 use zeroize::Zeroizing;
 
-use crate::limits::SUBSCRIBERS;
-use crate::name::{SubscriberName, Suggestion};
-use crate::policy::{Policy, PolicyError};
 use crate::random;
 use crate::schema::Schema;
+use crate::time::{self, Seconds};
 use crate::wire::control::Entry;
 use crate::wire::key::{MasterKey, PublicKey};
 use crate::wire::signed::Identity;
-use crate::wire::token::GrantId;
-
-/// Which generations a new grant covers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Reach {
-    /// The current one and all later ones.
-    Onwards,
-    /// Also each earlier one whose schema the policy fits, for the columns that it has.
-    WithHistory,
-}
 
 /// The paper's Data Owner.
 #[derive(Debug)]
 pub struct Owner {
     identity: Identity,
     ledger: Ledger,
-    /// One for each generation of the ledger, so never empty.
+    /// One for each generation that is not retired, so never empty.
     keys: Vec<MasterKey>,
+    now: Option<Seconds>,
     progress: TokenProgress,
 }
 
 impl Owner {
     /// The paper's Init: a new identity and the first generation of keys.
     pub fn init(schema: Schema) -> Result<Self, OwnerError> {
+        Self::start(schema, None)
+    }
+
+    /// As [`Owner::init`], and [told the time](Owner::set_time) first.
+    pub fn init_at(schema: Schema, now: SystemTime) -> Result<Self, OwnerError> {
+        Self::start(schema, Some(time::to_seconds(now)))
+    }
+
+    fn start(schema: Schema, now: Option<Seconds>) -> Result<Self, OwnerError> {
         let identity = Identity::generate(schema.stream().clone(), &mut random::generator()?);
-        let ledger = Ledger {
-            stream: identity.stream().clone(),
-            changes: Vec::new(),
-            published: 0,
-            generations: Vec::new(),
-            subscribers: BTreeMap::new(),
-        };
+        let ledger = Ledger::new(identity.stream().clone());
         let mut owner =
-            Self { identity, ledger, keys: Vec::new(), progress: TokenProgress::default() };
+            Self { identity, ledger, keys: Vec::new(), now, progress: TokenProgress::default() };
         owner.rotate(schema)?;
         Ok(owner)
     }
@@ -72,12 +74,17 @@ impl Owner {
             keys.into_iter().map(|it| (it.public_key().id(), it)).collect();
         let keys =
             ledger.generations().map(|(id, _)| given.remove(&id).ok_or(OwnerError::MissingKey(id)));
-        Ok(Self {
-            keys: keys.collect::<Result<_, _>>()?,
-            identity,
-            ledger,
-            progress: TokenProgress::default(),
-        })
+        let (keys, progress) = (keys.collect::<Result<_, _>>()?, TokenProgress::default());
+        let mut owner = Self { identity, ledger, keys, now: None, progress };
+        if owner.ledger.needs_migration {
+            owner.migrate();
+        }
+        Ok(owner)
+    }
+
+    /// Tells it the time, which it notes with each later change. Grants that end need it.
+    pub fn set_time(&mut self, now: SystemTime) {
+        self.now = Some(time::to_seconds(now));
     }
 
     /// The identity, to be stored once.
@@ -85,7 +92,7 @@ impl Owner {
         &self.identity
     }
 
-    /// Each generation's master key, oldest first, each to be stored once.
+    /// The master keys of the generations that are not retired, oldest first, each to be stored once.
     pub fn master_keys(&self) -> &[MasterKey] {
         &self.keys
     }
@@ -95,7 +102,8 @@ impl Owner {
         &self.ledger
     }
 
-    /// The ledger file, to be stored after every change. It holds the policies' literals.
+    /// The ledger file, to be stored after every change. It holds the policies' literals and
+    /// the producers' secrets.
     pub fn ledger_bytes(&self) -> Zeroizing<Vec<u8>> {
         self.ledger.sign(&self.identity)
     }
@@ -103,76 +111,6 @@ impl Owner {
     /// The current generation's public key.
     pub fn public_key(&self) -> &PublicKey {
         self.keys[self.keys.len() - 1].public_key()
-    }
-
-    /// Grants `SELECT … [WHERE …]` to a subscriber, in place of any policy that it has.
-    /// Earlier generations that the new grant does not reach keep the old one.
-    pub fn grant(
-        &mut self,
-        name: &SubscriberName,
-        policy: &str,
-        reach: Reach,
-    ) -> Result<&Grant, OwnerError> {
-        let schema = self.public_key().schema();
-        let columns = Policy::new(policy, schema)?.columns;
-        let others = self.ledger.live_subscribers().filter(|it| *it != name);
-        if others.count() >= SUBSCRIBERS {
-            return Err(OwnerError::TooManySubscribers);
-        }
-        let mut grant = Grant {
-            id: GrantId(self.ledger.serial() + 1),
-            is_revoked: false,
-            policy: policy.to_owned(),
-            columns: columns.iter().map(|&at| schema.names()[at].clone()).collect(),
-            generations: Vec::new(),
-        };
-        let skipped = if reach == Reach::Onwards { self.keys.len() - 1 } else { 0 };
-        grant.generations = (self.keys.iter().skip(skipped).map(MasterKey::public_key))
-            .filter(|key| grant.compile(key.schema()).is_ok())
-            .map(|key| key.id().generation())
-            .collect();
-
-        let serial = self.record_change()?;
-        let blank = Subscription { serial, grants: Vec::new() };
-        let subscription = self.ledger.subscribers.entry(name.clone()).or_insert(blank);
-        subscription.serial = serial;
-        Ok(subscription.grants.push_mut(grant))
-    }
-
-    /// Withdraws a subscriber's P-token. Its M-token works until the next rotation.
-    pub fn revoke(&mut self, name: &SubscriberName) -> Result<(), OwnerError> {
-        let mut subscription = self.live_subscription(name)?.clone();
-        subscription.serial = self.record_change()?;
-        subscription.grants.iter_mut().for_each(|grant| grant.is_revoked = true);
-        self.ledger.subscribers.insert(name.clone(), subscription);
-        Ok(())
-    }
-
-    /// Starts a new generation under `schema`, and extends every live grant to it.
-    pub fn rotate(&mut self, schema: Schema) -> Result<(), OwnerError> {
-        if schema.stream() != self.ledger.stream.name() {
-            return Err(OwnerError::OtherStream(schema.stream().clone()));
-        }
-        for (name, subscription) in self.ledger.subscribers() {
-            if let Some(grant) = subscription.live() {
-                Policy::with_columns(&grant.policy, &schema, &grant.columns)
-                    .map_err(|error| OwnerError::GrantDoesNotFit(name.clone(), error))?;
-            }
-        }
-        let generation = self.keys.len() as u32 + 1;
-        let key =
-            MasterKey::generate(&self.identity, generation, schema, &mut random::generator()?)?;
-
-        let serial = self.record_change()?;
-        self.ledger.generations.push((key.public_key().id(), serial));
-        self.keys.push(key);
-        for subscription in self.ledger.subscribers.values_mut() {
-            if let Some(grant) = subscription.grants.last_mut().filter(|grant| !grant.is_revoked) {
-                grant.generations.push(generation);
-                subscription.serial = serial;
-            }
-        }
-        Ok(())
     }
 
     /// Follows the making of tokens.
@@ -191,30 +129,9 @@ impl Owner {
         self.ledger.published = self.ledger.serial();
     }
 
-    fn record_change(&mut self) -> Result<u64, OwnerError> {
-        self.ledger.changes.push(random::bytes(&mut random::generator()?));
+    fn record_change(&mut self, what: String) -> Result<u64, OwnerError> {
+        let id = random::bytes(&mut random::generator()?);
+        self.ledger.changes.push(Change { id, time: self.now, what });
         Ok(self.ledger.serial())
-    }
-
-    fn subscription(&self, name: &SubscriberName) -> Result<&Subscription, OwnerError> {
-        self.ledger.subscription(name).ok_or_else(|| {
-            let known = self.ledger.subscribers.keys().map(SubscriberName::as_str);
-            OwnerError::UnknownSubscriber(name.clone(), Suggestion::new(name.as_str(), known))
-        })
-    }
-
-    fn live_subscription(&self, name: &SubscriberName) -> Result<&Subscription, OwnerError> {
-        let subscription = self.subscription(name)?;
-        subscription.live().map(|_| subscription).ok_or_else(|| OwnerError::Revoked(name.clone()))
-    }
-}
-
-impl Grant {
-    /// The policy under any generation's schema. An earlier schema may lack some of the columns.
-    fn compile(&self, schema: &Schema) -> Result<Policy, PolicyError> {
-        let mut present = self.columns.clone();
-        present.retain(|name| schema.names().contains(name));
-        let columns = if present.is_empty() { &self.columns } else { &present };
-        Policy::with_columns(&self.policy, schema, columns)
     }
 }

@@ -1,4 +1,4 @@
-use crate::limits::CONJUNCTIONS;
+use crate::limits::{BRACKET_DEPTH, CONJUNCTIONS};
 use crate::name::Suggestion;
 use crate::value::ValueError;
 
@@ -25,7 +25,7 @@ pub enum PolicyError {
     #[error("column {0:?} is selected twice")]
     RepeatedColumn(String),
     /// `WHERE` names a column that is not selectable.
-    #[error("column {0:?} cannot appear in WHERE: the schema does not mark it selectable")]
+    #[error("column {0:?} cannot be tested for equality: the schema does not mark it selectable")]
     NotSelectable(String),
     /// A literal is not of its column's type.
     #[error("the literal for column {0:?} has the wrong type: {1}")]
@@ -36,13 +36,15 @@ pub enum PolicyError {
     )]
     NotALiteral(String),
     /// `= NULL`, which SQL never finds true.
-    #[error("{0:?} = NULL is never true; write IS NULL")]
+    #[error("comparing {0:?} with NULL is never true; write IS NULL or IS NOT NULL")]
     EqualsNull(String),
     /// An operator that tokens cannot express.
-    #[error("cannot grant `{0}`: only column = value, IN, IS NULL, AND and OR are possible")]
+    #[error(
+        "cannot grant `{0}`: a policy tests columns with =, <>, <, <=, >, >=, IN, BETWEEN, LIKE 'abc%' and IS, joined by AND, OR and NOT"
+    )]
     Unsupported(String),
-    /// Every conjunction wants two values of one column.
-    #[error("the condition can never hold: it wants two different values of one column")]
+    /// Every conjunction asks of some column what no value meets.
+    #[error("the condition can never hold: no value meets all that it asks of one column")]
     NeverHolds,
     /// `OR` and `IN` multiply out to too many conjunctions.
     #[error("the condition multiplies out to more than {CONJUNCTIONS} conjunctions")]
@@ -56,4 +58,54 @@ pub enum PolicyError {
         /// A column of it that is not selected.
         missing: String,
     },
+    /// The schema has no cut, prefix, excludable value or presence for a test.
+    #[error(
+        "the schema does not provide for `{test}`.{} To allow it, give column {column:?} the line `{line}`, and rotate",
+        offer(nearest)
+    )]
+    #[non_exhaustive]
+    NoSlot {
+        /// The column.
+        column: String,
+        /// The test, with a bound as `>=` or `<`.
+        test: String,
+        /// The nearest tests that the schema provides for.
+        nearest: Vec<String>,
+        /// The line of the schema that would.
+        line: String,
+    },
+    /// `>` or `<=` on a decimal, and what a cut there would allow.
+    #[error(
+        "cannot grant `{0}`: a cut divides decimals only into < and >=. With a cut there, `{1}` works"
+    )]
+    DecimalBound(String, String),
+    /// A range on a column whose type has no order.
+    #[error("column {0:?} has no order; ranges need an integer, decimal, date or timestamp")]
+    NotOrdered(String),
+    /// A column stands as a truth value, and is no boolean.
+    #[error("column {0:?} is no boolean, so compare it with a value")]
+    NotBoolean(String),
+    /// `LIKE` with a pattern that is no prefix, or on a column that is not text.
+    #[error(
+        "LIKE on column {0:?} needs text, and a pattern such as 'abc%' with no other % or _; for those themselves, use ESCAPE"
+    )]
+    Pattern(String),
+    /// Quotes that a word processor has curled.
+    #[error(
+        "the policy has the curly quote {0}; SQL needs straight ones, as in 'text' and \"name\""
+    )]
+    CurlyQuote(char),
+    /// Too many brackets or `NOT`s inside one another.
+    #[error(
+        "the policy is nested too deeply; the limit is {BRACKET_DEPTH} brackets inside one another"
+    )]
+    TooDeep,
+}
+
+fn offer(nearest: &[String]) -> String {
+    match nearest {
+        [] => String::new(),
+        [only] => format!(" The nearest that works is `{only}`."),
+        [below, above, ..] => format!(" The nearest that work are `{below}` and `{above}`."),
+    }
 }

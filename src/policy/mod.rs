@@ -1,16 +1,20 @@
 //! SQL policies, checked against a schema.
 
 mod condition;
+mod constraint;
 mod error;
+mod names;
+mod slots;
 mod sql;
+mod subject;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use condition::Conjunction;
+use condition::Expander;
 pub use error::PolicyError;
+pub(crate) use slots::Conjunction;
 use sqlparser::ast::Ident;
 
-use crate::name::Suggestion;
 use crate::schema::Schema;
 
 /// Granted columns, and the rows in which they are granted.
@@ -18,6 +22,8 @@ pub(crate) struct Policy {
     /// In the order in which they are delivered.
     pub(crate) columns: Vec<usize>,
     pub(crate) conjunctions: Vec<Conjunction>,
+    /// The column of each comparison, in the order of the text.
+    pub(crate) tested: Vec<usize>,
 }
 
 impl Policy {
@@ -32,38 +38,41 @@ impl Policy {
         schema: &Schema,
         columns: &[String],
     ) -> Result<Self, PolicyError> {
-        let exact = columns.iter().map(|name| Ident::with_quote('"', name));
+        let exact = columns.iter().map(|name| vec![Ident::with_quote('"', name)]);
         Self::compile(text, schema, Some(exact.collect()))
     }
 
     fn compile(
         text: &str,
         schema: &Schema,
-        fixed: Option<Vec<Ident>>,
+        fixed: Option<Vec<Vec<Ident>>>,
     ) -> Result<Self, PolicyError> {
         let clauses = sql::parse(text)?;
-        let is_other = |name: &String| !name.eq_ignore_ascii_case(schema.stream().as_str());
-        if let Some(name) = clauses.stream.filter(is_other) {
-            return Err(PolicyError::OtherStream(name));
-        }
+        clauses.streams.iter().try_for_each(|name| names::check_stream(name, schema))?;
         let columns = match fixed.or(clauses.columns) {
             Some(names) => granted(&names, schema)?,
             None => (0..schema.columns().len()).collect(),
         };
+        let mut expander = Expander::new(schema);
         let conjunctions = match &clauses.condition {
-            Some(expr) => condition::conjunctions(expr, schema)?,
-            None => vec![Conjunction::new()],
+            Some(expr) => expander.conjunctions(expr)?,
+            None => vec![Default::default()],
         };
-        Ok(Self { columns, conjunctions })
+        let conjunctions = conjunctions.iter().map(|it| slots::conjunction(it, schema));
+        Ok(Self {
+            columns,
+            conjunctions: conjunctions.collect::<Result<_, _>>()?,
+            tested: expander.tested,
+        })
     }
 }
 
-fn granted(names: &[Ident], schema: &Schema) -> Result<Vec<usize>, PolicyError> {
+fn granted(names: &[Vec<Ident>], schema: &Schema) -> Result<Vec<usize>, PolicyError> {
     let mut columns = Vec::new();
     for name in names {
-        let at = column_named(name, schema)?;
+        let at = names::column_at(name, schema)?;
         if columns.contains(&at) {
-            return Err(PolicyError::RepeatedColumn(name.value.clone()));
+            return Err(PolicyError::RepeatedColumn(schema.names()[at].clone()));
         }
         columns.push(at);
     }
@@ -76,24 +85,4 @@ fn granted(names: &[Ident], schema: &Schema) -> Result<Vec<usize>, PolicyError> 
         }
     }
     Ok(columns)
-}
-
-/// As in SQL, a name without quotes may be in another case, if that leaves no doubt.
-fn column_named(name: &Ident, schema: &Schema) -> Result<usize, PolicyError> {
-    let names = schema.names();
-    let lower = name.value.to_lowercase();
-    let is_alike = |known: &String| match name.quote_style {
-        Some(_) => *known == name.value,
-        None => known.to_lowercase() == lower,
-    };
-    let alike: Vec<_> = (0..names.len()).filter(|&at| is_alike(&names[at])).collect();
-    match alike[..] {
-        [only] => Ok(only),
-        // Preferring the exact one would let a rotation move a condition to a new column.
-        [_, _, ..] => Err(PolicyError::AmbiguousColumn(name.value.clone())),
-        _ => {
-            let suggestion = Suggestion::new(&name.value, names.iter().map(String::as_str));
-            Err(PolicyError::UnknownColumn(name.value.clone(), suggestion))
-        }
-    }
 }

@@ -1,4 +1,4 @@
-use crate::limits::{COLUMNS, SELECTABLE_COLUMNS};
+use crate::limits::{COLUMNS, SELECTABLE_COLUMNS, SLOTS};
 use crate::name::Suggestion;
 use crate::value::ColumnType;
 
@@ -37,6 +37,11 @@ pub enum SchemaError {
         /// What is wrong with it.
         problem: &'static str,
     },
+    /// There are too many slots.
+    #[error(
+        "selectable columns, cuts, prefixes, excludable values and presence come to {0}, and the limit is {SLOTS}"
+    )]
+    SlotCount(usize),
 }
 
 impl SchemaError {

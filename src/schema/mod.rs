@@ -2,6 +2,7 @@
 
 mod definition;
 mod error;
+pub(crate) mod slot;
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -9,9 +10,10 @@ use std::sync::Arc;
 pub use definition::Column;
 use definition::{Definition, ExtraFields};
 pub use error::{RowError, SchemaError};
+use slot::{Holds, Slot};
 
 use crate::aoe::shape::Layout;
-use crate::limits::{COLUMNS, DEFAULT_RECORD_BYTES, SELECTABLE_COLUMNS};
+use crate::limits::{COLUMNS, DEFAULT_RECORD_BYTES, SELECTABLE_COLUMNS, SLOTS};
 use crate::name::StreamName;
 use crate::value::{ColumnType, Row, Value};
 
@@ -26,7 +28,8 @@ struct Checked {
     definition: Definition,
     names: Arc<[String]>,
     cells: Vec<Cell>,
-    selectable: Vec<usize>,
+    slots: Vec<Slot>,
+    routes: Vec<usize>,
 }
 
 /// Columns that are sealed, granted and opened together.
@@ -39,7 +42,7 @@ pub(crate) struct Cell {
 impl Schema {
     /// Reads a schema file.
     pub fn from_toml(text: &str) -> Result<Self, SchemaError> {
-        Self::check(toml::from_str(text).map_err(|error| SchemaError::syntax(text, &error))?)
+        Self::check(Definition::from_toml(text).map_err(|error| SchemaError::syntax(text, &error))?)
     }
 
     pub(crate) fn from_json(bytes: &[u8]) -> Option<Self> {
@@ -51,28 +54,36 @@ impl Schema {
         serde_json::to_vec(&self.0.definition).unwrap_or_default()
     }
 
-    fn check(definition: Definition) -> Result<Self, SchemaError> {
-        let columns = &definition.columns;
+    fn check(mut definition: Definition) -> Result<Self, SchemaError> {
+        let columns = &mut definition.columns;
         if !(1..=COLUMNS).contains(&columns.len()) {
             return Err(SchemaError::ColumnCount(columns.len()));
         }
-        let selectable: Vec<_> = (0..columns.len()).filter(|&at| columns[at].selectable).collect();
-        if selectable.len() > SELECTABLE_COLUMNS {
-            return Err(SchemaError::SelectableCount(selectable.len()));
+        let selectable = (0..columns.len()).filter(|&at| columns[at].selectable);
+        let mut slots: Vec<_> =
+            selectable.map(|column| Slot { column, holds: Holds::Value }).collect();
+        if slots.len() > SELECTABLE_COLUMNS {
+            return Err(SchemaError::SelectableCount(slots.len()));
         }
         if definition.cover == 1 {
             return Err(SchemaError::Cover);
         }
+        let routes = (0..slots.len()).filter(|&at| columns[slots[at].column].routing).collect();
         let mut seen = HashSet::new();
-        for column in columns {
-            let repeated = (!seen.insert(&column.name)).then_some("two columns have this name");
-            if let Some(problem) = repeated.or_else(|| problem_with(column)) {
-                return Err(SchemaError::Column { name: column.name.clone(), problem });
-            }
+        for (at, column) in columns.iter_mut().enumerate() {
+            let repeated =
+                (!seen.insert(column.name.clone())).then_some("two columns have this name");
+            let derived = (repeated.or_else(|| problem_with(column, definition.cover)))
+                .map_or_else(|| slot::derived(column), Err)
+                .map_err(|problem| SchemaError::Column { name: column.name.clone(), problem })?;
+            slots.extend(derived.into_iter().map(|holds| Slot { column: at, holds }));
+        }
+        if slots.len() > SLOTS {
+            return Err(SchemaError::SlotCount(slots.len()));
         }
         let names = columns.iter().map(|column| column.name.clone()).collect();
         let cells = cells_of(columns);
-        Ok(Self(Arc::new(Checked { definition, names, cells, selectable })))
+        Ok(Self(Arc::new(Checked { definition, names, cells, slots, routes })))
     }
 
     /// The stream's name.
@@ -88,6 +99,18 @@ impl Schema {
     /// `N`, if about one in `N` other rows is forwarded as cover.
     pub fn cover(&self) -> Option<u32> {
         Some(self.0.definition.cover).filter(|cover| *cover > 1)
+    }
+
+    /// Whether every record is signed by a producer that the owner has enrolled.
+    pub fn is_signed(&self) -> bool {
+        self.0.definition.signed
+    }
+
+    /// The oldest format version that can hold it: 2 if it is signed, or has a column with `cuts`,
+    /// `prefixes`, `excludable`, `presence` or `routing`, and otherwise 1.
+    pub fn format_version(&self) -> u8 {
+        let has_derived = self.slots().iter().any(|slot| slot.holds != Holds::Value);
+        1 + u8::from(has_derived || self.is_signed() || !self.routes().is_empty())
     }
 
     /// The CSV fields that mean null.
@@ -140,13 +163,18 @@ impl Schema {
         (0..self.cells().len()).filter(holds).collect()
     }
 
-    /// The selectable columns. A column's place in this list is its slot.
-    pub(crate) fn selectable(&self) -> &[usize] {
-        &self.0.selectable
+    /// The selectable columns' values, and then each column's derived slots.
+    pub(crate) fn slots(&self) -> &[Slot] {
+        &self.0.slots
+    }
+
+    /// The slots of the routing columns.
+    pub(crate) fn routes(&self) -> &[usize] {
+        &self.0.routes
     }
 }
 
-fn problem_with(column: &Column) -> Option<&'static str> {
+fn problem_with(column: &Column, cover: u32) -> Option<&'static str> {
     if column.name.is_empty() || column.name.len() > 256 {
         Some("a name needs from 1 to 256 bytes")
     } else if column.name.contains(char::is_control) || column.name.trim() != column.name {
@@ -158,6 +186,10 @@ fn problem_with(column: &Column) -> Option<&'static str> {
         Some("pad_to must be from 1 to 1000000")
     } else if column.path().is_some_and(|path| path.split('.').any(str::is_empty)) {
         Some("path must be keys joined by dots, such as \"after.origin\"")
+    } else if column.routing && !column.selectable {
+        Some("routing needs selectable = true")
+    } else if column.routing && cover > 0 {
+        Some("routing shows which rows match, so it cannot be combined with cover")
     } else {
         None
     }
@@ -173,12 +205,18 @@ fn cells_of(columns: &[Column]) -> Vec<Cell> {
             cell => members[cell].push(at),
         }
     }
-    // A group's bucket has room for each stated one, and the default for all the rest.
-    let cell = |members: Vec<usize>| {
-        let pads = || members.iter().map(|&at| columns[at].pad_to);
-        let stated: usize = pads().flatten().map(|pad| pad as usize).sum();
-        let rest = if pads().any(|pad| pad.is_none()) { DEFAULT_PADDING } else { 0 };
-        Cell { pad_to: stated + rest, columns: members }
-    };
+    let cell = |members: Vec<usize>| Cell { pad_to: bucket(&members, columns), columns: members };
     members.into_iter().map(cell).collect()
+}
+
+/// A group's bucket has room for every member, so that no member's length shows in another's.
+fn bucket(members: &[usize], columns: &[Column]) -> usize {
+    let room = |column: &Column| {
+        let stated = column.pad_to.map(|pad| pad as usize);
+        let longest = column.kind.longest_text().filter(|_| members.len() > 1);
+        stated.max(longest.map(|text| text + 1)).unwrap_or(DEFAULT_PADDING)
+    };
+    let sum: usize = members.iter().map(|&at| room(&columns[at])).sum();
+    let is_stated = members.iter().any(|&at| columns[at].pad_to.is_some());
+    if is_stated { sum } else { sum.next_multiple_of(DEFAULT_PADDING) }
 }

@@ -2,7 +2,7 @@
 
 pub(crate) mod cell;
 #[cfg(test)]
-mod generic_group;
+mod evidence;
 
 use ff::Field;
 use hmac::{Hmac, KeyInit, Mac};
@@ -18,6 +18,7 @@ use crate::curve::{Arithmetic, Scalar};
 use crate::policy::Conjunction;
 use crate::random::{self, Secret, Secrets, fresh_non_zero, hash_to_scalar};
 use crate::schema::Schema;
+use crate::schema::slot::Slot;
 use crate::value::Row;
 
 /// One equality of a conjunction, as the selector sees it.
@@ -33,15 +34,15 @@ pub(crate) fn shape_of(schema: &Schema) -> Shape {
     Shape {
         layout: schema.layout(),
         cells: schema.cells().len(),
-        shared: copies * (schema.selectable().len() + 1),
+        shared: copies * (schema.slots().len() + 1),
         own: if schema.layout() == Layout::Paper { 2 } else { 0 },
     }
 }
 
-/// The matching bytes of the row's selectable values, by slot.
-pub(crate) fn selectable_values(schema: &Schema, row: &Row) -> Vec<Vec<u8>> {
-    let matching = |&at: &usize| schema.columns()[at].matching_bytes(&row.values[at]);
-    schema.selectable().iter().map(matching).collect()
+/// The matching bytes of each of the row's slots.
+pub(crate) fn slot_values(schema: &Schema, row: &Row) -> Vec<Vec<u8>> {
+    let matching = |it: &Slot| it.holds.of(&schema.columns()[it.column], &row.values[it.column]);
+    schema.slots().iter().map(matching).collect()
 }
 
 pub(crate) fn attribute(slot: usize, value: &[u8]) -> Secret {
@@ -59,7 +60,7 @@ pub(crate) fn attributes(
     shared.extend(values.iter().enumerate().map(|(slot, value)| *attribute(slot, value)));
     shared.push(Scalar::ONE);
     if let Some(cover) = schema.cover() {
-        let r = one_to(cover, &Zeroizing::new(random::bytes(rng)));
+        let r = Secret::new(u64::from(one_to(cover, &Zeroizing::new(random::bytes(rng)))).into());
         shared.extend_from_within(..);
         shared[values.len() + 1..].iter_mut().for_each(|x| *x *= *r);
     }
@@ -68,9 +69,9 @@ pub(crate) fn attributes(
 }
 
 /// Scales 96 uniform bits to `1..=n`, without a division or a branch.
-fn one_to(n: u32, uniform: &[u8; 16]) -> Secret {
+fn one_to(n: u32, uniform: &[u8; 16]) -> u32 {
     let scaled = ((u128::from_be_bytes(*uniform) >> 32) * u128::from(n)) >> 96;
-    Secret::new(Scalar::from(scaled as u64 + 1))
+    scaled as u32 + 1
 }
 
 /// One generation's secrets: the paper's `msk`, and the key of the PRF for tags and cover.
@@ -87,17 +88,16 @@ impl MasterSecret {
         Self { schema, exponents, prf_key: Box::new(random::bytes(rng).into()) }
     }
 
-    /// For `S`, or with cover `(−R′·S, S)`, which also matches where `R = R′`.
+    /// For `S`, or with cover `(−R′·S, S)`, which also matches where `R` is the class `R′`.
     pub(crate) fn p_token<E: Arithmetic>(
         &self,
         conjunction: &Conjunction,
+        class: Option<u32>,
         rng: &mut impl CryptoRng,
     ) -> Token<E> {
         let mut s = self.vector(conjunction, rng);
-        if let Some(cover) = self.schema.cover() {
-            // Derived, so that two subscribers with one policy get the same cover rows.
-            let tags: Vec<_> = self.equalities(conjunction).iter().flat_map(|it| it.tag).collect();
-            let r = one_to(cover, &self.prf(&[b"cover", &tags]));
+        if let Some(class) = class {
+            let r = Secret::new(u64::from(class).into());
             let half = s.len();
             s.extend_from_within(..);
             s[..half].iter_mut().for_each(|s| *s *= -*r);
@@ -120,7 +120,7 @@ impl MasterSecret {
 
     /// `S = (−t₁, …, −tₘ, Σ tᵢ·vᵢ)`, with fresh `t` for every token.
     fn vector(&self, conjunction: &Conjunction, rng: &mut impl CryptoRng) -> Secrets {
-        let constant = self.schema.selectable().len();
+        let constant = self.schema.slots().len();
         let mut s = Zeroizing::new(Vec::with_capacity(self.exponents.shape.shared));
         s.resize(constant + 1, Scalar::ZERO);
         for (&slot, value) in conjunction {
@@ -129,6 +129,14 @@ impl MasterSecret {
             s[constant] += *t * *attribute(slot, value);
         }
         s
+    }
+
+    /// With cover: a digest that names the conjunction, and the class that it would like to have.
+    pub(crate) fn cover_draw(&self, conjunction: &Conjunction) -> Option<([u8; 16], u32)> {
+        let cover = self.schema.cover()?;
+        let tags: Vec<_> = self.equalities(conjunction).iter().flat_map(|it| it.tag).collect();
+        let digest = *self.prf(&[b"cover", &tags]);
+        Some((digest, one_to(cover, &digest)))
     }
 
     pub(crate) fn equalities(&self, conjunction: &Conjunction) -> Vec<Equality> {
@@ -155,9 +163,9 @@ fn hmac(key: &[u8; 32]) -> Hmac<Sha256> {
 #[cfg(test)]
 #[test]
 fn the_cover_draw_gives_each_of_its_values_an_equal_share() {
-    let draw = |uniform: u128| *one_to(4, &uniform.to_be_bytes());
+    let draw = |uniform: u128| one_to(4, &uniform.to_be_bytes());
     for quarter in 0..4 {
-        let (first, expected) = (quarter << 126, Scalar::from(quarter as u64 + 1));
+        let (first, expected) = (quarter << 126, quarter as u32 + 1);
         assert_eq!([draw(first), draw(first + ((1 << 126) - 1))], [expected; 2]);
     }
 }

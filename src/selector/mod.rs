@@ -1,27 +1,32 @@
 //! The selector: it learns which rows match which P-tokens, and nothing of their cells.
 
+mod generation;
 mod plan;
+mod walk;
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
 use std::fmt;
 use std::sync::{Arc, OnceLock};
+use std::time::SystemTime;
 
-use plan::{Plan, Walk};
+use generation::Generation;
 use rayon::prelude::*;
+use walk::Walk;
 
-use crate::aoe::token::Token;
-use crate::apply::{self, Loaded, Points, RecordError, Tester};
+use crate::apply::{self, Points, RecordError, Tester};
+use crate::authorship::Authorship;
 use crate::cache::{Counts, HeaderCache};
 use crate::curve::backend::Backend;
 use crate::curve::tuned::Check;
 use crate::curve::{Arithmetic, Tuned};
 use crate::limits::Budget;
-use crate::scheme::Equality;
+use crate::time::{self, Seconds};
 use crate::wire::FormatError;
 use crate::wire::key::KeyId;
 use crate::wire::record::Record;
+use crate::wire::section::{Filter, GrantId};
 use crate::wire::signed::StreamId;
-use crate::wire::token::{Filter, GrantId, PToken, Terms};
+use crate::wire::token::PToken;
 
 /// Enough to keep the lanes full while a few rows take many more tests than the rest.
 const ROWS_PER_THREAD: usize = 256;
@@ -65,10 +70,12 @@ pub enum SubscribeError {
     /// A token holds an invalid point.
     #[error("a P-token cannot be used: {0}")]
     Format(#[from] FormatError),
+    /// The token at this index has an end, and the selector was not [told the time](Selector::set_time).
+    #[error("P-token {0} has an end, so the selector must be told the time")]
+    NeedsTime(usize),
 }
 
 type Verdict = Result<Selection, RecordError>;
-type Decoded = HashMap<Vec<Equality>, Arc<Token<Tuned>>>;
 
 /// The paper's Query Processor.
 pub struct Selector {
@@ -76,19 +83,13 @@ pub struct Selector {
     budget: Budget,
     tokens: Vec<PToken>,
     generations: HashMap<KeyId, Generation>,
+    now: Option<Seconds>,
+    /// When the next of the grants ends.
+    next_end: Option<Seconds>,
+    authorship: Authorship,
     tester: Tester,
     cache: HeaderCache<OnceLock<Verdict>>,
     counts: Counts,
-}
-
-/// The subscribers of one key.
-struct Generation {
-    header_points: usize,
-    subscribers: Vec<Match>,
-    plan: Plan,
-    /// One for each conjunction of the plan.
-    tests: Vec<Loaded>,
-    decoded: Decoded,
 }
 
 impl Selector {
@@ -99,6 +100,9 @@ impl Selector {
 
     pub(crate) fn on(backend: Backend, stream: StreamId, budget: Budget) -> Self {
         Self {
+            now: None,
+            next_end: None,
+            authorship: Authorship::new(&stream, []),
             stream,
             budget,
             tokens: Vec::new(),
@@ -122,17 +126,35 @@ impl Selector {
                 .iter()
                 .for_each(|it| filters.entry(it.key).or_default().push((at, it)));
         }
+        let ends = || tokens.iter().map(|token| token.0.sections.iter().filter_map(|it| it.until));
+        let now = match (self.now, ends().position(|mut ends| ends.next().is_some())) {
+            (None, Some(at)) => return Err(SubscribeError::NeedsTime(at)),
+            (now, _) => now.unwrap_or(0),
+        };
         let generation = |(key, filters): (KeyId, Vec<_>)| {
-            let earlier = self.generations.get(&key).map(|generation| &generation.decoded);
-            Ok((key, Generation::new(&filters, earlier)?))
+            Ok((key, Generation::new(&filters, now, self.generations.get(&key))?))
         };
         self.generations =
             filters.into_iter().map(generation).collect::<Result<_, FormatError>>()?;
+        self.next_end = ends().flatten().filter(|until| *until > now).min();
+        self.authorship =
+            Authorship::new(&self.stream, tokens.iter().flat_map(|it| &it.0.heading.removed));
         self.tester.reset(self.budget.token_bytes);
-        let verdict_bytes = size_of::<Verdict>() + tokens.len() * size_of::<Match>();
-        self.cache = HeaderCache::new(self.budget.cache_bytes, verdict_bytes);
+        let matches = self.generations.values().map(Generation::most_matches).max().unwrap_or(0);
+        self.cache = HeaderCache::new(
+            self.budget.cache_bytes,
+            size_of::<Verdict>() + matches * size_of::<Match>(),
+        );
         self.tokens = tokens;
         Ok(())
+    }
+
+    /// Tells it the time, so that grants can end. Call it before [`subscribe`](Self::subscribe), and
+    /// before each [`select`](Self::select). An earlier time than before changes nothing.
+    pub fn set_time(&mut self, now: SystemTime) -> Result<(), SubscribeError> {
+        self.now = self.now.max(Some(time::to_seconds(now)));
+        let has_ended = self.next_end.is_some_and(|end| Some(end) <= self.now);
+        if has_ended { self.subscribe(self.tokens.clone()) } else { Ok(()) }
     }
 
     /// The tokens in force.
@@ -142,19 +164,20 @@ impl Selector {
 
     /// The most pairings that one record can take, for sizing batches.
     pub fn worst_case_pairings(&self) -> usize {
-        let pairings = |it: &Generation| it.tests.iter().map(|it| it.token.positions.len()).sum();
-        self.generations.values().map(pairings).max().unwrap_or(0)
+        self.generations.values().map(Generation::worst_case_pairings).max().unwrap_or(0)
     }
 
     /// The paper's Select: a verdict for each record, in order, reached on rayon's current pool.
-    pub fn select(
+    pub fn select<'r>(
         &mut self,
-        records: &[impl AsRef<[u8]> + Sync],
+        records: &'r [impl AsRef<[u8]> + Sync],
     ) -> Vec<Result<Selection, RecordError>> {
         // Of the rows that share a header, only the first is tested.
         let (mut untested, mut pending) = (Vec::new(), HashSet::new());
-        let mut share = |bytes| {
-            let record = apply::parse(bytes, self.budget.record_bytes)?;
+        let admitted: Vec<_> =
+            records.par_iter().with_min_len(16).map(|it| self.admit(it.as_ref())).collect();
+        let share = |record: Result<Record<'r>, _>| {
+            let record = record?;
             let shared = match record.is_reusable {
                 true => self.cache.share(
                     record.header_hash(),
@@ -169,8 +192,7 @@ impl Selector {
             }
             Ok(shared)
         };
-        let shares: Vec<Result<_, RecordError>> =
-            records.iter().map(|bytes| share(bytes.as_ref())).collect();
+        let shares: Vec<Result<_, RecordError>> = admitted.into_iter().map(share).collect();
         let (records, cells): (Vec<_>, Vec<_>) = untested.into_iter().unzip();
         let batches = records.chunks(ROWS_PER_THREAD * rayon::current_num_threads());
         for (cell, verdict) in cells.iter().zip(batches.flat_map(|batch| self.test(batch))) {
@@ -186,6 +208,16 @@ impl Selector {
         std::mem::take(&mut self.counts)
     }
 
+    /// All that is checked of every record, even one whose header is known.
+    fn admit<'r>(&self, bytes: &'r [u8]) -> Result<Record<'r>, RecordError> {
+        let record = apply::parse(bytes, self.budget.record_bytes)?;
+        if let Some(generation) = self.generations.get(&record.key()) {
+            generation.is_signed.then(|| self.authorship.check(&record)).transpose()?;
+            apply::check_parts(&record, generation.header_routes, generation.is_signed)?;
+        }
+        Ok(record)
+    }
+
     /// Walks the plan in rounds. In each, every row that is not finished takes one test.
     fn test<'r>(&self, records: &[Record<'r>]) -> Vec<Verdict> {
         let mut points = Vec::with_capacity(records.len());
@@ -194,7 +226,11 @@ impl Selector {
             let generation =
                 self.generations.get(&key).ok_or_else(|| apply::unknown(key, &self.stream))?;
             points.push(Points::new(record, generation.header_points)?);
-            Ok(Row { generation, walk: generation.plan.walk(), points: points.len() - 1 })
+            Ok(Row {
+                generation,
+                walk: Walk::new(&generation.plan, record.routes),
+                points: points.len() - 1,
+            })
         };
         let mut rows: Vec<Result<_, RecordError>> = records.iter().map(&mut start).collect();
         loop {
@@ -219,7 +255,7 @@ impl Selector {
         }
         let verdict = |(row, record): (Result<Row<'_>, _>, &Record<'_>)| {
             let Row { generation, walk, .. } = row?;
-            let matches = walk.matched().map(|at| generation.subscribers[at]).collect();
+            let matches = walk.matched().into_iter().map(|at| generation.subscribers[at]).collect();
             Ok(Selection { key: record.key(), matches })
         };
         rows.into_iter().zip(records).map(verdict).collect()
@@ -232,37 +268,6 @@ struct Row<'a> {
     walk: Walk<'a>,
     /// The index of its points.
     points: usize,
-}
-
-impl Generation {
-    /// `filters` is not empty. Of equal conjunctions only one token is decoded and used.
-    fn new(filters: &[(usize, &Filter)], earlier: Option<&Decoded>) -> Result<Self, FormatError> {
-        let Filter { header_points, has_cover, .. } = *filters[0].1;
-        let mut distinct: BTreeMap<&Vec<Equality>, (&Terms, Vec<usize>)> = BTreeMap::new();
-        for (holder, (_, filter)) in filters.iter().enumerate() {
-            for (equalities, terms) in &filter.conjunctions {
-                distinct.entry(equalities).or_insert((terms, Vec::new())).1.push(holder);
-            }
-        }
-        let tokens: Vec<_> = (distinct.par_iter())
-            .map(|(&equalities, (terms, _))| match earlier.and_then(|it| it.get(equalities)) {
-                Some(token) => Ok(token.clone()),
-                None => terms.decode(header_points).map(Arc::new),
-            })
-            .collect::<Result<_, _>>()?;
-        let decoded = distinct.keys().map(|it| it.to_vec()).zip(tokens.iter().cloned()).collect();
-        let held = distinct.into_iter().map(|(it, (_, holders))| (it.clone(), holders)).collect();
-        Ok(Self {
-            header_points,
-            subscribers: filters
-                .iter()
-                .map(|&(token, it)| Match { token, grant: it.grant })
-                .collect(),
-            plan: Plan::new(held, filters.len(), has_cover),
-            tests: tokens.into_iter().map(Loaded::new).collect(),
-            decoded,
-        })
-    }
 }
 
 impl fmt::Debug for Selector {

@@ -12,13 +12,16 @@ use rayon::prelude::*;
 use usable::Usable;
 
 use crate::apply::{self, Points, RecordError, Tester};
+use crate::authorship::Authorship;
 use crate::cache::{Counts, HeaderCache};
 use crate::curve::backend::Backend;
 use crate::curve::lanes::LANES;
 use crate::curve::tuned::{Check, GT_BYTES};
 use crate::limits::Budget;
+use crate::name::ProducerName;
 use crate::scheme::cell::CellSecret;
 use crate::wire::FormatError;
+use crate::wire::record::Record;
 use crate::wire::record_file::Forwarded;
 use crate::wire::token::MToken;
 pub use opening::Opened;
@@ -34,6 +37,7 @@ pub struct Opener {
     grants: Vec<Usable>,
     /// The most secrets that one header can need.
     most_secrets: usize,
+    authorship: Authorship,
     tester: Tester,
     cache: HeaderCache<Secrets>,
     counts: Counts,
@@ -51,7 +55,40 @@ impl Opener {
         let most_secrets = secrets.max().unwrap_or(1);
         let cache = HeaderCache::new(budget.cache_bytes, most_secrets * (GT_BYTES + 96));
         let tester = Tester::new(backend, Check::InSubgroup, budget.token_bytes);
-        Ok(Self { token, budget, grants, most_secrets, tester, cache, counts: Counts::default() })
+        let authorship = Authorship::new(token.stream(), &token.0.heading.removed);
+        Ok(Self {
+            token,
+            budget,
+            grants,
+            most_secrets,
+            authorship,
+            tester,
+            cache,
+            counts: Counts::default(),
+        })
+    }
+
+    /// Adds a last column of this name to every row: its producer, or null in a generation that is
+    /// not signed. `None` if a grant has a column of that name.
+    pub fn with_producer_column(mut self, name: &str) -> Option<Self> {
+        let is_free = self.token.openings().all(|(.., columns)| !columns.contains(&name));
+        self.grants.iter_mut().for_each(|grant| grant.add_producer_column(name));
+        is_free.then_some(self)
+    }
+
+    /// Whether a reader goes on past this error unless told otherwise. On a signed stream it does,
+    /// since no producer may stop it, except where the token is outdated or mistaken.
+    #[doc(hidden)]
+    pub fn goes_past(&self, error: &RecordError) -> bool {
+        use RecordError::{OtherStream, UnknownGrant, UnknownKey};
+
+        self.token.is_signed() && !matches!(error, OtherStream | UnknownKey(_) | UnknownGrant(_))
+    }
+
+    /// Who signed a record, if an enrolled producer did, even one that is removed since. It serves
+    /// to name the producer of a record that did not open.
+    pub fn producer_of(&self, record: &[u8]) -> Option<ProducerName> {
+        Some(self.authorship.signer_of(&Record::parse(record).ok()?).ok()?.name.clone())
     }
 
     /// The token that it opens with.
@@ -84,24 +121,34 @@ impl Opener {
 
     /// Works in rounds. In each, every row that is not finished names the secrets that it needs
     /// next, and their tokens are applied together.
-    fn decrypt_batch(&mut self, records: &[Forwarded]) -> Vec<Result<Opened, RecordError>> {
-        let mut points = Vec::with_capacity(records.len());
-        let mut start = |forwarded| {
-            let &Forwarded { ref record, grant } = forwarded;
-            let record = apply::parse(record, self.budget.record_bytes)?;
-            let hash = record.header_hash();
-            let secrets = match record.is_reusable {
-                true => self.cache.share(hash, &mut self.counts, |_| true, Secrets::default),
-                false => Arc::default(),
-            };
-            let opening = Opening::new(&self.token, &self.grants, record, grant, hash, secrets)?;
-            points.push(Points::new(&record, opening.any.header_points())?);
-            Ok((opening, points.len() - 1))
+    fn decrypt_batch<'r>(&mut self, records: &'r [Forwarded]) -> Vec<Result<Opened, RecordError>> {
+        let admit = |forwarded: &'r Forwarded| {
+            let record = apply::parse(&forwarded.record, self.budget.record_bytes)?;
+            let opening = Opening::new(
+                (&self.token, &self.grants),
+                &self.authorship,
+                record,
+                forwarded.grant,
+            )?;
+            Ok((Points::new(&record, opening.any.header_points())?, opening))
         };
+        let admitted: Vec<_> = records.par_iter().with_min_len(16).map(admit).collect();
         let (mut outcomes, mut unfinished) = (Vec::with_capacity(records.len()), Vec::new());
-        for (at, started) in records.iter().map(&mut start).enumerate() {
-            match started {
-                Ok((opening, points)) => unfinished.push((at, opening, points)),
+        let mut points = Vec::with_capacity(records.len());
+        for (at, admitted) in admitted.into_iter().enumerate() {
+            match admitted {
+                Ok((own, mut opening)) => {
+                    if opening.record.is_reusable {
+                        opening.secrets = self.cache.share(
+                            opening.hash,
+                            &mut self.counts,
+                            |_| true,
+                            Secrets::default,
+                        );
+                    }
+                    unfinished.push((at, opening, points.len()));
+                    points.push(own);
+                }
                 Err(error) => outcomes.push((at, Err(error))),
             }
         }

@@ -6,12 +6,17 @@ use std::sync::{Arc, PoisonError, RwLock};
 
 use super::usable::Usable;
 use crate::apply::{self, Loaded, RecordError};
+use crate::authorship::Authorship;
+use crate::name::ProducerName;
 use crate::scheme::cell::CellSecret;
 use crate::value::Row;
 use crate::wire::FormatError;
 use crate::wire::codec::{Parsed, require};
+use crate::wire::key::KeyId;
 use crate::wire::record::Record;
-use crate::wire::token::{Access, GrantId, MToken};
+use crate::wire::section::Section;
+use crate::wire::section::{Access, GrantId};
+use crate::wire::token::MToken;
 
 /// What a record turned out to be.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -59,31 +64,30 @@ pub(super) struct Opening<'a> {
     grants: &'a [Usable],
     /// Any section for the record's key. They all have one schema.
     pub(super) any: &'a Access,
-    record: Record<'a>,
-    hash: [u8; 32],
+    pub(super) record: Record<'a>,
+    producer: Option<ProducerName>,
+    pub(super) hash: [u8; 32],
     sealed: Vec<&'a [u8]>,
     pub(super) secrets: Arc<Secrets>,
     /// The first cell of each conjunction that is still to be tried, the next one last.
     untried: Vec<Which>,
+    /// The grant that it was selected under, if that is withdrawn. Another may still open it.
+    withdrawn: Option<GrantId>,
 }
 
 impl<'a> Opening<'a> {
+    /// Checks all that needs no pairing.
     pub(super) fn new(
-        token: &'a MToken,
-        grants: &'a [Usable],
+        (token, grants): (&'a MToken, &'a [Usable]),
+        authorship: &Authorship,
         record: Record<'a>,
         grant: Option<GrantId>,
-        hash: [u8; 32],
-        secrets: Arc<Secrets>,
     ) -> Result<Self, RecordError> {
-        let (key, sections) = (record.key(), &token.0.sections[..]);
-        let mut usable: Vec<_> =
-            (0..sections.len()).filter(|&at| sections[at].key == key).collect();
-        let any = &sections[*usable.first().ok_or_else(|| apply::unknown(key, token.stream()))?];
-        if let Some(grant) = grant {
-            usable.retain(|&at| sections[at].grant == grant);
-            usable.first().ok_or(RecordError::UnknownGrant(grant))?;
-        }
+        let sections = &token.0.sections[..];
+        let (usable, withdrawn) = usable_sections(token, record.key(), grant)?;
+        let any = &sections[usable[0]];
+        let producer = any.schema.is_signed().then(|| authorship.check(&record)).transpose()?;
+        apply::check_parts(&record, any.schema.routes().len(), any.schema.is_signed())?;
         let (sealed, schema) = (record.cells()?, &any.schema);
         let fits = sealed.len() == schema.cells().len() && record.layout() == schema.layout();
         require(fits, "its cells do not fit its key")?;
@@ -92,7 +96,19 @@ impl<'a> Opening<'a> {
             conjunctions.map(move |conjunction| Which { section, conjunction, cell: 0 })
         };
         let untried = usable.into_iter().flat_map(first_cells).collect();
-        Ok(Self { sections, grants, any, record, hash, sealed, secrets, untried })
+        let (hash, secrets) = (record.header_hash(), Arc::default());
+        Ok(Self {
+            sections,
+            grants,
+            any,
+            record,
+            producer,
+            hash,
+            sealed,
+            secrets,
+            untried,
+            withdrawn,
+        })
     }
 
     /// Goes on as far as the known secrets allow. It may ask for as many as `lanes` on trust.
@@ -111,7 +127,8 @@ impl<'a> Opening<'a> {
                 all.clone().filter(|which| !known.contains_key(which)).collect();
             if missing.first() == Some(&first) {
                 // Without cover the last conjunction has to match, so its cells need not wait.
-                let must_match = cover.is_none() && self.untried.len() == 1;
+                let must_match =
+                    cover.is_none() && self.withdrawn.is_none() && self.untried.len() == 1;
                 missing.truncate(if must_match { lanes.max(1) } else { 1 });
                 return Ok(Step::Needs(missing));
             }
@@ -130,9 +147,39 @@ impl<'a> Opening<'a> {
             for which in all.skip(1) {
                 padded.push(open(which)?.ok_or(FormatError::Damaged("a cell's tag is wrong"))?);
             }
-            let row = grant.row(&self.sections[first.section], &padded)?;
+            let row = grant.row(&self.sections[first.section], &padded, self.producer.as_ref())?;
             return Ok(Step::Done(Ok(Opened::Row(row))));
         }
-        Ok(Step::Done(cover.map(|_| Opened::Cover).ok_or(RecordError::DoesNotOpen)))
+        Ok(Step::Done(match self.withdrawn {
+            Some(grant) => Err(RecordError::Withdrawn(grant)),
+            None => cover.map(|_| Opened::Cover).ok_or(RecordError::DoesNotOpen),
+        }))
+    }
+}
+
+/// The indices of the sections that may open a record, of which there is at least one; and the
+/// record's grant, if that is withdrawn.
+fn usable_sections(
+    token: &MToken,
+    key: KeyId,
+    grant: Option<GrantId>,
+) -> Result<(Vec<usize>, Option<GrantId>), RecordError> {
+    let sections = &token.0.sections;
+    let of_key: Vec<_> = (0..sections.len())
+        .filter(|&at| sections[at].key == key && !sections[at].is_withdrawn())
+        .collect();
+    let own = of_key.iter().find(|&&at| Some(sections[at].grant) == grant);
+    let known = grant.filter(|grant| sections.iter().any(|it| it.grant == *grant));
+    // A grant gains only later generations, so a token that knows it has all the earlier ones that
+    // it will ever have.
+    let is_earlier = key.is_of(token.stream())
+        && sections.iter().all(|it| it.key.generation() != key.generation())
+        && sections.iter().any(|it| it.key.generation() > key.generation());
+    match (own, grant, known) {
+        (Some(&at), ..) => Ok((vec![at], None)),
+        (_, _, Some(grant)) if is_earlier => Err(RecordError::Withdrawn(grant)),
+        _ if of_key.is_empty() => Err(apply::unknown(key, token.stream())),
+        (_, Some(grant), None) => Err(RecordError::UnknownGrant(grant)),
+        _ => Ok((of_key, known)),
     }
 }

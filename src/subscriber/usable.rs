@@ -5,10 +5,11 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use crate::apply::Loaded;
+use crate::name::ProducerName;
 use crate::scheme::cell;
-use crate::value::{Row, Value};
+use crate::value::{ColumnType, Row, Value};
 use crate::wire::FormatError;
-use crate::wire::token::{Access, Terms};
+use crate::wire::section::{Access, Terms};
 
 /// A section of the M-token, ready for use.
 pub(super) struct Usable {
@@ -30,7 +31,16 @@ impl Usable {
         })
     }
 
-    pub(super) fn row(&self, access: &Access, padded: &[Vec<u8>]) -> Result<Row, FormatError> {
+    pub(super) fn add_producer_column(&mut self, name: &str) {
+        self.names = self.names.iter().cloned().chain([name.into()]).collect();
+    }
+
+    pub(super) fn row(
+        &self,
+        access: &Access,
+        padded: &[Vec<u8>],
+        producer: Option<&ProducerName>,
+    ) -> Result<Row, FormatError> {
         let schema = &access.schema;
         let mut all = vec![Value::NULL; schema.columns().len()];
         for (cell, padded) in self.cells.iter().map(|&at| &schema.cells()[at]).zip(padded) {
@@ -39,6 +49,9 @@ impl Usable {
             cell.columns.iter().zip(values).for_each(|(&at, value)| all[at] = value);
         }
         let values = access.columns.iter().map(|&at| std::mem::replace(&mut all[at], Value::NULL));
-        Ok(Row { names: self.names.clone(), values: values.collect() })
+        let producer = producer.and_then(|name| Value::parse(ColumnType::Text, name.as_str()).ok());
+        let mut values: Vec<_> = values.collect();
+        values.resize(self.names.len(), producer.unwrap_or(Value::NULL));
+        Ok(Row { names: self.names.clone(), values })
     }
 }

@@ -125,7 +125,7 @@ fn no_two_tokens_or_headers_share_their_randomness() {
         for name in ["one", "two"] {
             let (p_token, m_token) =
                 grant(&mut owner, name, "SELECT * WHERE ward IN ('icu', 'er')");
-            let of_p = p_token.0.sections[0].conjunctions.iter().map(|(_, terms)| terms);
+            let of_p = p_token.0.sections[0].conjunctions.iter().map(|test| &test.terms);
             for terms in of_p.chain(m_token.0.sections[0].conjunctions.iter().flatten()) {
                 points.extend(
                     terms

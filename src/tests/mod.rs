@@ -5,8 +5,12 @@ mod damage;
 mod engines;
 mod leakage;
 mod lifecycle;
+mod model;
+mod oracle;
 mod properties;
 mod reuse;
+mod routing;
+mod signed;
 mod vectors;
 
 use std::time::Duration;
@@ -63,6 +67,13 @@ fn tokens(owner: &Owner, name: &str) -> (PToken, MToken) {
         PToken::from_bytes(owner.authorize_sel(&name, None).unwrap().as_bytes()).unwrap(),
         MToken::from_bytes(owner.authorize_dec(&name, None).unwrap().as_bytes()).unwrap(),
     )
+}
+
+/// It passes through its files.
+fn copy_of(owner: &Owner) -> Owner {
+    let keys = owner.master_keys().iter().map(|key| MasterKey::from_bytes(key.as_bytes()).unwrap());
+    let identity = Identity::from_bytes(&owner.identity().to_bytes()).unwrap();
+    Owner::restore(identity, Ledger::from_bytes(&owner.ledger_bytes()).unwrap(), keys).unwrap()
 }
 
 fn selector(tokens: &[PToken]) -> Selector {

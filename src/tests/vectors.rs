@@ -9,11 +9,11 @@ use crate::scheme::cell::CellSecret;
 
 fn opening(token: &[u8], record: &[u8]) -> Json {
     let (parsed, file) = (Record::parse(record).unwrap(), MToken::from_bytes(token).unwrap());
-    let (access, hash) = (&file.0.sections[0], parsed.header_hash());
+    let (access, hash) = (file.0.sections.last().unwrap(), parsed.header_hash());
     let (binding, sealed) = (parsed.binding(&hash), parsed.cells().unwrap());
     let points: Vec<_> =
         parsed.points.iter().map(|it| G1::from_bytes(it, Check::InSubgroup).unwrap()).collect();
-    let cell = |(cell, terms): (usize, &crate::wire::token::Terms)| {
+    let cell = |(cell, terms): (usize, &crate::wire::section::Terms)| {
         let token = terms.decode(points.len()).unwrap();
         let secret = CellSecret::new(&token.apply(&points));
         let [aes_key, hmac_key] = binding.keys(cell, &secret).map(hex::encode);
@@ -46,6 +46,25 @@ fn opening(token: &[u8], record: &[u8]) -> Json {
     })
 }
 
+/// Also what version 2 adds to a header. The token must open every column.
+fn opening_in_version_2(token: &[u8], record: &[u8]) -> Json {
+    let (parsed, file) = (Record::parse(record).unwrap(), MToken::from_bytes(token).unwrap());
+    let Ok(Opened::Row(row)) = open(&file, &[record.to_vec()]).remove(0) else {
+        panic!("it opens")
+    };
+    let (schema, signed) = (&file.0.sections.last().unwrap().schema, parsed.signed.unwrap());
+    let slots = scheme::slot_values(schema, &row);
+    let routes: Vec<_> =
+        schema.routes().iter().map(|&slot| parsed.key().route(slot, &slots[slot])).collect();
+    assert_eq!(routes, parsed.routes);
+    let mut all = opening(token, record);
+    all["slots_matching_bytes"] = slots.iter().map(hex::encode).collect();
+    all["routes"] = routes.iter().map(hex::encode).collect();
+    all["certificate"] = hex::encode(signed.certificate).into();
+    all["signature"] = hex::encode(signed.signature).into();
+    all
+}
+
 fn pairing_of_generators() -> String {
     let one = Scalar::one();
     hex::encode(**CellSecret::new(&Tuned::pair(&[Tuned::g1(&one)], &[Tuned::g2(&one)])).0)
@@ -56,8 +75,10 @@ fn the_published_vectors_hold() {
     let path = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/vectors.json");
     let vectors: Json = serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap();
     assert_eq!(vectors["pairing_of_generators"], pairing_of_generators());
-    for name in ["compact", "paper", "cover_row"] {
+    for name in ["compact", "paper", "cover_row", "version_2"] {
+        let opening = if name == "version_2" { opening_in_version_2 } else { opening };
         let input = |field: &str| hex::decode(vectors[name][field].as_str().unwrap()).unwrap();
-        assert_eq!(opening(&input("m_token"), &input("record")), vectors[name], "{name}");
+        let computed = opening(&input("m_token"), &input("record"));
+        assert!(computed == vectors[name], "{name} should be {computed}");
     }
 }

@@ -2,6 +2,7 @@
 
 mod json;
 mod number;
+mod order;
 mod row;
 #[cfg(test)]
 mod tests;
@@ -141,21 +142,21 @@ impl Value {
         let Some((kind, text)) = &self.0 else { return vec![0] };
         let mut bytes = String::from('\u{1}');
         match kind {
-            ColumnType::Text if text.is_ascii() => {
-                bytes.push_str(text.trim());
-                if ignore_case {
-                    bytes.make_ascii_lowercase();
-                }
-            }
-            ColumnType::Text if ignore_case => {
-                bytes.extend(caseless::Caseless::default_case_fold(text.trim().nfd()).nfc());
-            }
-            ColumnType::Text => bytes.extend(text.trim().nfc()),
+            ColumnType::Text => bytes.push_str(&matching_text(text.trim(), ignore_case)),
             // The text passed the same checks when it was parsed.
             ColumnType::Json => bytes.extend(json::rewrite(text, json::Form::Matched)),
             _ => bytes.push_str(text),
         }
         bytes.into_bytes()
+    }
+}
+
+pub(crate) fn matching_text(text: &str, ignore_case: bool) -> String {
+    match (text.is_ascii(), ignore_case) {
+        (true, true) => text.to_ascii_lowercase(),
+        (true, false) => text.into(),
+        (false, true) => caseless::Caseless::default_case_fold(text.nfd()).nfc().collect(),
+        (false, false) => text.nfc().collect(),
     }
 }
 

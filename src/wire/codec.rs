@@ -62,6 +62,13 @@ impl<'a> Reader<'a> {
         text.ok_or(FormatError::Damaged("a name is not valid"))
     }
 
+    pub(crate) fn optional<T>(
+        &mut self,
+        item: impl FnOnce(&mut Self) -> Parsed<T>,
+    ) -> Parsed<Option<T>> {
+        self.flag()?.then(|| item(self)).transpose()
+    }
+
     /// Every item reads at least one byte, so a lying count runs out of input.
     pub(crate) fn list<T>(
         &mut self,
@@ -109,6 +116,18 @@ impl Writer {
 
     pub(crate) fn bytes(&mut self, bytes: impl AsRef<[u8]>) -> &mut Self {
         self.size(bytes.as_ref().len()).raw(bytes.as_ref())
+    }
+
+    pub(crate) fn optional<T>(
+        &mut self,
+        item: Option<T>,
+        write: impl FnOnce(&mut Self, T) -> &mut Self,
+    ) -> &mut Self {
+        self.u8(item.is_some());
+        match item {
+            Some(item) => write(self, item),
+            None => self,
+        }
     }
 
     pub(crate) fn list<T>(

@@ -2,7 +2,7 @@
 
 use super::codec::{Parsed, Reader, require};
 use super::signed::{self, Identity};
-use super::{FormatError, Kind};
+use super::{FormatError, Kind, Version};
 use crate::name::SubscriberName;
 use crate::wire::key::PublicKey;
 use crate::wire::signed::StreamId;
@@ -14,9 +14,10 @@ use crate::wire::token::PToken;
 pub struct Summary {
     /// The number of the latest change.
     pub serial: u64,
-    /// How many generations there are.
+    /// How many generations there are, with those that are retired.
     pub generations: u32,
-    /// The sum, over all subscribers, of the serial of the latest entry.
+    /// The sum of the serials of each subscriber's latest entry, and of the latest retirement. A
+    /// selector that cannot read one of them therefore stops.
     pub serial_sum: u64,
     /// Random, so that two copies of an owner's state that have gone apart differ in it.
     pub(crate) change: [u8; 16],
@@ -34,6 +35,8 @@ pub enum Entry {
     Revocation(SubscriberName, u64),
     /// The state that all entries add up to.
     Summary(Summary),
+    /// The latest generation that is retired, with the serial of that change.
+    Retirement(u32, u64),
 }
 
 impl Entry {
@@ -42,9 +45,10 @@ impl Entry {
     /// An entry has a signature of its own, so a key or token file that was never published
     /// cannot be passed off as one.
     pub fn from_bytes(bytes: &[u8]) -> Result<(StreamId, Self), FormatError> {
-        let (stream, mut body) = signed::verify(Kind::Entry, bytes)?;
+        let (stream, version, mut body) = signed::verify(Kind::Entry, bytes)?;
         let entry = Self::read(&mut body)?;
         body.end()?;
+        require(version == entry.version(), "it holds something of another version")?;
         let inner = match &entry {
             Self::Key(key) => key.stream(),
             Self::Grant(token) => token.stream(),
@@ -65,15 +69,26 @@ impl Entry {
                 serial_sum: body.u64()?,
                 change: *body.array()?,
             }),
+            5 => Self::Retirement(body.u32()?, body.u64()?),
             _ => return Err(FormatError::Damaged("the entry's type is unknown")),
         })
     }
 
+    fn version(&self) -> Version {
+        match self {
+            Self::Key(key) => Version::of(key.as_bytes()),
+            Self::Grant(token) => Version::of(token.as_bytes()),
+            Self::Revocation(..) | Self::Summary(_) => Version::One,
+            Self::Retirement(..) => Version::Two,
+        }
+    }
+
     pub(crate) fn sign(&self, identity: &Identity) -> Vec<u8> {
-        let signed = identity.sign(Kind::Entry, |body| match self {
+        let signed = identity.sign(Kind::Entry, self.version(), |body| match self {
             Self::Key(key) => body.u8(1).bytes(key.as_bytes()),
             Self::Grant(token) => body.u8(2).bytes(token.as_bytes()),
             Self::Revocation(name, serial) => body.u8(3).bytes(name.as_str()).u64(*serial),
+            Self::Retirement(generation, serial) => body.u8(5).u32(*generation).u64(*serial),
             Self::Summary(it) => {
                 body.u8(4).u64(it.serial).u32(it.generations).u64(it.serial_sum).raw(&it.change)
             }

@@ -10,7 +10,7 @@ use zeroize::Zeroizing;
 
 use super::codec::{Parsed, Reader, Writer, require};
 use super::signed::{self, Identity, StreamId};
-use super::{FormatError, Kind};
+use super::{FormatError, Kind, Version};
 use crate::aoe::keys::{Bases, Exponents};
 use crate::curve::backend::Backend;
 use crate::curve::tuned::{Check, G1_BYTES, GT_BYTES, Gt};
@@ -20,6 +20,9 @@ use crate::schema::Schema;
 use crate::scheme::{MasterSecret, shape_of};
 
 pub(crate) const KEY_ID_BYTES: usize = 28;
+
+/// The public digest of a routing column's value.
+pub(crate) type Route = [u8; 16];
 
 /// Names one generation of one stream's keys. Every record carries it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -34,6 +37,13 @@ impl KeyId {
     /// Whether it names a key of this stream, of any generation.
     pub(crate) fn is_of(&self, stream: &StreamId) -> bool {
         self.0[..8] == stream.digest()
+    }
+
+    pub(crate) fn route(&self, slot: usize, matching_bytes: &[u8]) -> Route {
+        let parts =
+            [b"blindsieve/2 route", &self.0[..], &(slot as u16).to_be_bytes(), matching_bytes];
+        let hash = parts.iter().fold(Sha256::new(), Sha256::chain_update).finalize();
+        std::array::from_fn(|at| hash[at])
     }
 
     pub(crate) fn read(reader: &mut Reader<'_>) -> Parsed<Self> {
@@ -68,11 +78,12 @@ pub struct PublicKey {
 impl PublicKey {
     /// Reads `stream.pub` and checks its signature. A [`Sealer`](crate::Sealer) checks its points.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, FormatError> {
-        let (stream, mut body) = signed::verify(Kind::PublicKey, bytes)?;
+        let (stream, version, mut body) = signed::verify(Kind::PublicKey, bytes)?;
         let digest = Sha256::digest(body.0);
         let generation = body.u32()?;
         let schema = read_schema(&mut body)?;
         require(schema.stream() == stream.name(), "its schema is another stream's")?;
+        require(version as u8 == schema.format_version(), "its schema is of another version")?;
         let points_at = bytes.len() - ed25519_dalek::SIGNATURE_LENGTH - body.0.len();
         let shape = shape_of(&schema);
         body.take(shape.bases() * G1_BYTES + shape.masks() * GT_BYTES)?;
@@ -138,14 +149,15 @@ impl MasterKey {
         schema: Schema,
         rng: &mut impl CryptoRng,
     ) -> Parsed<Self> {
+        let version = Version::needing_two(schema.format_version() > 1);
         let secret = MasterSecret::generate(schema, rng);
-        let public = identity.sign(Kind::PublicKey, |body| {
+        let public = identity.sign(Kind::PublicKey, version, |body| {
             write_bases(
                 body.u32(generation).bytes(secret.schema.to_json()),
                 &secret.exponents.public(),
             )
         });
-        Self::from_bytes(&identity.sign(Kind::MasterKey, |body| {
+        Self::from_bytes(&identity.sign(Kind::MasterKey, version, |body| {
             let scalars = secret.exponents.of_bases.iter().chain(&*secret.exponents.of_masks);
             body.bytes(&public).raw(&**secret.prf_key);
             scalars.fold(body, |body, scalar| body.raw(&*Zeroizing::new(scalar.to_bytes())))
@@ -154,7 +166,7 @@ impl MasterKey {
 
     /// Reads a master key file.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, FormatError> {
-        let (stream, mut body) = signed::verify(Kind::MasterKey, bytes)?;
+        let (stream, _, mut body) = signed::verify(Kind::MasterKey, bytes)?;
         let public = PublicKey::from_bytes(body.bytes()?)?;
         require(public.stream == stream, "it holds another stream's public key")?;
         let prf_key = Box::new(Zeroizing::new(*body.array()?));

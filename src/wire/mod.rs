@@ -3,16 +3,36 @@
 pub(crate) mod codec;
 pub(crate) mod control;
 pub(crate) mod key;
+pub(crate) mod producer;
 pub(crate) mod record;
 pub(crate) mod record_file;
+pub(crate) mod section;
 pub(crate) mod signed;
 pub(crate) mod token;
 
 use std::fmt;
 
 const MAGIC: [u8; 4] = *b"\x89BSV";
-pub(crate) const VERSION: u8 = 1;
 pub(crate) const PREFIX_BYTES: usize = MAGIC.len() + 2;
+
+/// Everything but the ledger is written in the oldest version that can hold it, so that readers of
+/// earlier releases can go on until a stream uses something new.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Version {
+    One = 1,
+    Two = 2,
+}
+
+impl Version {
+    pub(crate) fn needing_two(needs_two: bool) -> Self {
+        if needs_two { Self::Two } else { Self::One }
+    }
+
+    /// Of bytes whose [`Kind`] is checked.
+    pub(crate) fn of(bytes: &[u8]) -> Self {
+        Self::needing_two(bytes.get(PREFIX_BYTES - 1) == Some(&2))
+    }
+}
 
 /// What a file or a Kafka record of blindsieve's holds. Its first six bytes say so.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,6 +56,8 @@ pub enum Kind {
     Ledger = 8,
     /// An [`Entry`](crate::Entry) of a control topic.
     Entry = 9,
+    /// A producer's [`Signer`](crate::Signer).
+    Signer = 10,
 }
 
 impl Kind {
@@ -46,15 +68,23 @@ impl Kind {
         let Some(&[kind, version, ..]) = bytes.strip_prefix(&MAGIC) else {
             return Err(FormatError::Foreign);
         };
-        [Record, RecordFile, PublicKey, PToken, MToken, Identity, MasterKey, Ledger, Entry]
+        [Record, RecordFile, PublicKey, PToken, MToken, Identity, MasterKey, Ledger, Entry, Signer]
             .into_iter()
-            .find(|known| *known as u8 == kind && version == VERSION)
+            .find(|known| *known as u8 == kind && known.versions().contains(&version))
             .ok_or(FormatError::UnknownVersion { kind, version })
     }
 
-    pub(crate) fn prefix(self) -> [u8; PREFIX_BYTES] {
+    fn versions(self) -> &'static [u8] {
+        match self {
+            Self::RecordFile | Self::Identity => &[1],
+            Self::Signer => &[2],
+            _ => &[1, 2],
+        }
+    }
+
+    pub(crate) fn prefix(self, version: Version) -> [u8; PREFIX_BYTES] {
         let [a, b, c, d] = MAGIC;
-        [a, b, c, d, self as u8, VERSION]
+        [a, b, c, d, self as u8, version as u8]
     }
 
     /// Checks that `bytes` start as this kind does.
@@ -78,6 +108,7 @@ impl fmt::Display for Kind {
             Self::MasterKey => "an owner's secret master key",
             Self::Ledger => "an owner's ledger",
             Self::Entry => "an entry of a control topic",
+            Self::Signer => "a signer (NAME.signer, a producer's secret)",
         })
     }
 }

@@ -3,8 +3,8 @@
 use std::io::{self, BufRead, Read, Write};
 
 use super::codec::require;
-use super::{FormatError, Kind, PREFIX_BYTES};
-use crate::wire::token::GrantId;
+use super::{FormatError, Kind, PREFIX_BYTES, Version};
+use crate::wire::section::GrantId;
 
 /// Why a file of records could not be read further.
 #[derive(Debug, thiserror::Error)]
@@ -63,7 +63,7 @@ pub struct RecordWriter<W> {
 impl<W: Write> RecordWriter<W> {
     /// Starts the file.
     pub fn new(mut out: W) -> io::Result<Self> {
-        out.write_all(&Kind::RecordFile.prefix())?;
+        out.write_all(&Kind::RecordFile.prefix(Version::One))?;
         Ok(Self { out, count: 0 })
     }
 

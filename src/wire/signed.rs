@@ -8,7 +8,7 @@ use sha2::{Digest, Sha256};
 use zeroize::Zeroizing;
 
 use super::codec::{Parsed, Reader, Writer, require};
-use super::{FormatError, Kind, PREFIX_BYTES};
+use super::{FormatError, Kind, PREFIX_BYTES, Version};
 use crate::name::StreamName;
 use crate::random;
 
@@ -23,6 +23,16 @@ impl StreamId {
     /// The stream's name.
     pub fn name(&self) -> &StreamName {
         &self.name
+    }
+
+    pub(super) fn write<'a>(&self, out: &'a mut Writer) -> &'a mut Writer {
+        out.raw(&self.owner).bytes(self.name.as_str())
+    }
+
+    pub(super) fn verify(&self, message: &[u8], signature: &[u8; 64]) -> Parsed<()> {
+        VerifyingKey::from_bytes(&self.owner)
+            .and_then(|owner| owner.verify_strict(message, &Signature::from_bytes(signature)))
+            .map_err(|_| FormatError::Signature)
     }
 
     /// The part of a key id that is common to all generations.
@@ -54,7 +64,7 @@ impl Identity {
 
     /// Reads the owner's identity file.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, FormatError> {
-        let (stream, mut body) = verify(Kind::Identity, bytes)?;
+        let (stream, _, mut body) = verify(Kind::Identity, bytes)?;
         let key = SigningKey::from_bytes(body.array()?);
         require(key.verifying_key().as_bytes() == &stream.owner, "it holds another owner's key")?;
         body.end().map(|()| Self { key, stream })
@@ -62,7 +72,7 @@ impl Identity {
 
     /// The owner's identity file. It is secret.
     pub fn to_bytes(&self) -> Zeroizing<Vec<u8>> {
-        self.sign(Kind::Identity, |body| body.raw(self.key.as_bytes()))
+        self.sign(Kind::Identity, Version::One, |body| body.raw(self.key.as_bytes()))
     }
 
     /// The stream that it signs for.
@@ -73,13 +83,19 @@ impl Identity {
     pub(crate) fn sign(
         &self,
         kind: Kind,
+        version: Version,
         body: impl FnOnce(&mut Writer) -> &mut Writer,
     ) -> Zeroizing<Vec<u8>> {
         let mut out = Writer::default();
-        body(out.raw(&kind.prefix()).raw(&self.stream.owner).bytes(self.stream.name.as_str()));
-        let signature = self.key.sign(&out.0);
-        out.raw(&signature.to_bytes());
+        body(self.stream.write(out.raw(&kind.prefix(version))));
+        let signature = self.signature(&out.0);
+        out.raw(&signature);
         out.0
+    }
+
+    /// The message must start with a prefix or a label of its own.
+    pub(super) fn signature(&self, message: &[u8]) -> [u8; 64] {
+        self.key.sign(message).to_bytes()
     }
 }
 
@@ -91,14 +107,12 @@ impl fmt::Debug for Identity {
 
 /// Checks the signature against the owner that the envelope names, and returns the body.
 /// Whether that owner is the expected one is for the caller to decide.
-pub(crate) fn verify(kind: Kind, bytes: &[u8]) -> Parsed<(StreamId, Reader<'_>)> {
+pub(crate) fn verify(kind: Kind, bytes: &[u8]) -> Parsed<(StreamId, Version, Reader<'_>)> {
     kind.check(bytes)?;
     let (signed, signature) = bytes.split_last_chunk().ok_or(FormatError::Truncated)?;
     let mut body = Reader(signed);
     body.take(PREFIX_BYTES)?;
     let stream = StreamId { owner: *body.array()?, name: body.text()? };
-    VerifyingKey::from_bytes(&stream.owner)
-        .and_then(|owner| owner.verify_strict(signed, &Signature::from_bytes(signature)))
-        .map_err(|_| FormatError::Signature)?;
-    Ok((stream, body))
+    stream.verify(signed, signature)?;
+    Ok((stream, Version::of(bytes), body))
 }

@@ -4,6 +4,7 @@ use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
 use super::*;
+use crate::selector::walk::Walk;
 
 fn equality(slot: usize, value: u8) -> Equality {
     Equality { slot: slot as u16, tag: [value; 16] }
@@ -13,13 +14,32 @@ fn holds(conjunction: &[Equality], row: &[u8]) -> bool {
     conjunction.iter().all(|it| row[usize::from(it.slot)] == it.tag[0])
 }
 
+/// The first `routing` slots are routing columns.
+fn plan_of(
+    held: &[(Vec<Equality>, Vec<usize>)],
+    subscribers: usize,
+    has_cover: bool,
+    routing: u16,
+) -> Plan {
+    let held = held.iter().map(|(equalities, holders)| Held {
+        equalities: equalities.clone(),
+        routes: equalities
+            .iter()
+            .filter(|it| it.slot < routing)
+            .map(|it| (it.slot, it.tag))
+            .collect(),
+        holders: holders.clone(),
+    });
+    Plan::new(held.collect(), subscribers, has_cover)
+}
+
 /// The subscribers that match a row, given a way to test one conjunction against it.
-fn run(plan: &Plan, mut test: impl FnMut(usize) -> bool) -> Vec<usize> {
-    let mut walk = plan.walk();
+fn run(plan: &Plan, routes: &[Route], mut test: impl FnMut(usize) -> bool) -> Vec<usize> {
+    let mut walk = Walk::new(plan, routes);
     while let Some(at) = walk.next_test() {
         walk.settle(at, test(at));
     }
-    walk.matched().collect()
+    walk.matched()
 }
 
 #[test]
@@ -33,7 +53,8 @@ fn verdicts_equal_those_of_testing_every_token() {
             held.entry(wanted.filter(|it| it.tag[0] < 3).collect()).or_default().push(subscriber);
         }
         let held: Vec<_> = held.into_iter().collect();
-        let mut plan = Plan::new(held.clone(), subscribers, has_cover);
+        let routing = if has_cover { 0 } else { seed as u16 / 2 % 3 };
+        let mut plan = plan_of(&held, subscribers, has_cover, routing);
         for _ in 0..30 {
             let row: Vec<u8> = (0..4).map(|_| rng.random_range(0..3)).collect();
             let verdicts: Vec<_> = (held.iter())
@@ -45,7 +66,8 @@ fn verdicts_equal_those_of_testing_every_token() {
                 })
                 .collect();
             let mut tested = vec![false; held.len()];
-            let found = run(&plan, |at| {
+            let routes: Vec<_> = row[..routing.into()].iter().map(|value| [*value; 16]).collect();
+            let found = run(&plan, &routes, |at| {
                 assert!(!std::mem::replace(&mut tested[at], true), "tested twice");
                 verdicts[at]
             });
@@ -64,10 +86,10 @@ fn tests_for(
     let held: Vec<(Vec<_>, _)> = (conjunctions.iter())
         .map(|(who, wanted)| (wanted.iter().map(|it| equality(it.0, it.1)).collect(), vec![*who]))
         .collect();
-    let mut plan = Plan::new(held.clone(), held.len(), has_cover);
+    let mut plan = plan_of(&held, held.len(), has_cover, 0);
     let count = |row: &[u8; 2]| {
         let mut tests = 0;
-        run(&plan, |at| {
+        run(&plan, &[], |at| {
             tests += 1;
             holds(&held[at].0, row)
         });
