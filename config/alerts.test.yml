@@ -113,6 +113,17 @@ tests:
         exp_alerts:
           - exp_labels: { stream: s, severity: critical }
             exp_annotations: { summary: "An open transaction keeps a partition from being read." }
+  - interval: 1m
+    input_series:
+      - { series: 'blindsieve_rows_skipped_total{stream="s",reason="unopenable"}', values: "0x9 1x20" }
+      - { series: 'blindsieve_rows_skipped_total{stream="s",reason="cover"}', values: "0+9x29" }
+    alert_rule_test:
+      - { eval_time: 9m, alertname: BlindsieveUnreadableRecords, exp_alerts: [] }
+      - eval_time: 25m
+        alertname: BlindsieveUnreadableRecords
+        exp_alerts:
+          - exp_labels: { stream: s, severity: warning }
+            exp_annotations: { summary: "A consumer passed over records that it could not open." }
   # These counters rose before their first scrape, and never again.
   - interval: 1m
     input_series:

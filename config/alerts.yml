@@ -66,6 +66,13 @@ groups:
         for: 5m
         labels: { severity: warning }
         annotations: { summary: "A consumer needs a newer M-token." }
+      - alert: BlindsieveUnreadableRecords
+        expr: >-
+          sum by (stream) (increase(blindsieve_rows_skipped_total{reason="unopenable"}[1h])) > 0
+          or sum by (stream) (blindsieve_rows_skipped_total{reason="unopenable"}
+            and on (instance, stream, role) time() - blindsieve_start_timestamp_seconds < 3600) > 0
+        labels: { severity: warning }
+        annotations: { summary: "A consumer passed over records that it could not open." }
       - alert: BlindsieveRecordsExpired
         expr: >-
           sum by (stream, role) (increase(blindsieve_offset_resets_total[1h])) > 0

@@ -2,7 +2,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Duration;
 
-use blindsieve::{Budget, Reuse};
+use blindsieve::{Budget, Reuse, Signer};
 use blindsieve_formats::ReadOptions;
 use rdkafka::ClientConfig;
 
@@ -27,10 +27,15 @@ pub struct Options {
     /// Stop at what the input topic held at the start.
     pub until_end: bool,
     /// Consumers and bridges: count and pass over a record that cannot be opened or does not fit
-    /// the schema, rather than stop.
+    /// the schema, rather than stop. Without it, any producer can stop a consumer for good. On a
+    /// signed stream consumers go on anyway.
     pub skip_bad: bool,
     /// Producers: let rows share headers. See [`Reuse`] for what that reveals.
     pub reuse: Option<Reuse>,
+    /// Producers: what signs the records, in generations whose schema is signed.
+    pub signer: Option<Signer>,
+    /// Consumers: add a last column of this name, with each row's producer.
+    pub producer_column: Option<String>,
     /// Producers: keep rows with one value of this column in one partition, and so in order.
     /// Anyone can then tell which values a record's partition rules out.
     pub partition_by: Option<String>,
@@ -90,6 +95,8 @@ impl From<ClientConfig> for Options {
             until_end: false,
             skip_bad: false,
             reuse: None,
+            signer: None,
+            producer_column: None,
             partition_by: None,
             read: ReadOptions::default(),
             partitions: None,

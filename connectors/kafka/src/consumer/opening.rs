@@ -21,6 +21,7 @@ pub(super) struct Opening {
     last_asked: Instant,
     budget: Budget,
     skip_bad: bool,
+    producer_column: Option<String>,
     /// A row must have a value in this column.
     pub(super) key_column: Option<String>,
     /// Of the latest batch.
@@ -39,7 +40,8 @@ impl Opening {
         meter.generation(latest_generation(&source.token));
         meter.waiting_for_token(false);
         Ok(Self {
-            opener: Opener::new(source.token, options.budget).map_err(Error::Format)?,
+            opener: opener_for(source.token, options.budget, options.producer_column.as_deref())?,
+            producer_column: options.producer_column.clone(),
             newer: source.newer,
             last_asked: Instant::now(),
             budget: options.budget,
@@ -70,7 +72,7 @@ impl Opening {
             return Ok(());
         }
         let generation = latest_generation(&new);
-        self.opener = Opener::new(new, self.budget).map_err(Error::Format)?;
+        self.opener = opener_for(new, self.budget, self.producer_column.as_deref())?;
         self.meter.generation(generation);
         self.waiting = Nag::default();
         tracing::info!("loaded an M-token that reaches generation {generation}");
@@ -119,8 +121,17 @@ impl Opening {
                             .warn(format_args!("{at}: {error}; waiting for a newer M-token"));
                         break 'batch;
                     }
-                    Err(error) if self.skip_bad => {
-                        self.skipping.warn(format_args!("{}: {error}; skipped", input.position));
+                    Err(error @ RecordError::Withdrawn(_)) => {
+                        self.skipping
+                            .warn(format_args!("{}: {error}; passed over", input.position));
+                        self.totals.withdrawn += 1;
+                        None
+                    }
+                    Err(error) if self.skip_bad || self.opener.goes_past(&error) => {
+                        let producer = self.opener.producer_of(input.as_ref());
+                        let by =
+                            producer.map_or(String::new(), |name| format!(", signed by {name}"));
+                        tracing::warn!("{}{by}: {error}; skipped", input.position);
                         self.totals.rejected += 1;
                         None
                     }
@@ -143,6 +154,7 @@ impl Opening {
     /// Counts the latest batch, now that it has gone on.
     pub(super) fn count(&self) -> Totals {
         self.meter.skipped("cover", self.totals.cover);
+        self.meter.skipped("withdrawn", self.totals.withdrawn);
         self.meter.skipped("unopenable", self.totals.rejected);
         self.totals
     }
@@ -166,6 +178,22 @@ impl Opening {
             _ => false,
         }
     }
+}
+
+fn opener_for(
+    token: MToken,
+    budget: Budget,
+    producer_column: Option<&str>,
+) -> Result<Opener, Error> {
+    let opener = Opener::new(token, budget).map_err(Error::Format)?;
+    let Some(name) = producer_column else { return Ok(opener) };
+    let taken = || {
+        Error::Setting(
+            "--producer-column".into(),
+            format!("the grant has a column {name:?} already"),
+        )
+    };
+    opener.with_producer_column(name).ok_or_else(taken)
 }
 
 fn latest_generation(token: &MToken) -> u32 {

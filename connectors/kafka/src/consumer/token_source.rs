@@ -1,4 +1,4 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::{fmt, fs, io};
 
 use blindsieve::MToken;
@@ -21,22 +21,29 @@ impl TokenSource {
 
     /// Reads a token file now, and again whenever it changes.
     pub fn file(path: impl Into<PathBuf>) -> Result<Self, Error> {
-        let path = path.into();
-        let stamp_of =
-            |path: &PathBuf| fs::metadata(path).and_then(|it| Ok((it.modified()?, it.len()))).ok();
-        let read = |path: &PathBuf| {
+        Self::watching(path, |path| {
             let failed = |error| Error::io(path.display(), error);
             let bytes = Zeroizing::new(fs::read(path).map_err(failed)?);
             MToken::from_bytes(&bytes)
                 .map_err(|it| failed(io::Error::new(io::ErrorKind::InvalidData, it)))
-        };
+        })
+    }
+
+    /// As [`TokenSource::file`], with your own way to read it, as for a file that is encrypted.
+    pub fn watching<E: fmt::Display>(
+        path: impl Into<PathBuf>,
+        mut read: impl FnMut(&Path) -> Result<MToken, E> + Send + 'static,
+    ) -> Result<Self, E> {
+        let path = path.into();
+        let stamp_of =
+            |path: &PathBuf| fs::metadata(path).and_then(|it| Ok((it.modified()?, it.len()))).ok();
         let mut stamp = stamp_of(&path);
         Ok(Self::new(read(&path)?, move || {
             let now = stamp_of(&path);
             let has_changed = std::mem::replace(&mut stamp, now) != now;
             let token = has_changed.then(|| read(&path))?;
             token
-                .inspect_err(|error| tracing::warn!("{error}; keeping the M-token read before"))
+                .inspect_err(|error| tracing::warn!("{error:#}; keeping the M-token read before"))
                 .ok()
         }))
     }

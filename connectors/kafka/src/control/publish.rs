@@ -78,7 +78,8 @@ impl Publication {
     ) -> Result<Self, OwnerError> {
         let ledger = owner.ledger().clone();
         let keys = owner.master_keys().iter().map(|key| Entry::Key(key.public_key().clone()));
-        let mut entries: Vec<_> = keys.chain([Entry::Summary(ledger.summary())]).collect();
+        let mut entries: Vec<_> =
+            keys.chain(owner.retirement()).chain([Entry::Summary(ledger.summary())]).collect();
         for (name, subscription) in ledger.subscribers() {
             entries.push(match subscription.live() {
                 Some(_) => Entry::Grant(owner.authorize_sel(name, stored(name).as_ref())?),
@@ -111,6 +112,7 @@ fn place_of(entry: &Entry) -> Place {
         Entry::Grant(token) => subscriber(token.subscriber(), token.serial()),
         Entry::Revocation(name, serial) => subscriber(name, *serial),
         Entry::Summary(summary) => (Shelf::Subscriptions, format!("summary/{}", summary.serial)),
+        Entry::Retirement(_, serial) => (Shelf::Subscriptions, format!("retirement/{serial}")),
         _ => (Shelf::Subscriptions, "unknown".into()),
     }
 }
@@ -150,7 +152,7 @@ fn run(publication: &Publication, options: &Options, stop: &Stop) -> Result<Publ
     let live = publication.ledger.live_subscribers();
     let data: Vec<_> =
         [names.sealed(), names.dead()].into_iter().chain(live.map(|name| names.to(name))).collect();
-    let withdraws = superseded.iter().any(|(_, key)| key.starts_with("subscriber/"))
+    let withdraws = superseded.iter().any(|(_, key)| !key.starts_with("summary/"))
         || !present.is_empty() && lacking.iter().any(|((shelf, _), _)| *shelf == Shelf::Keys);
     let uncreated = match create_data_topics(&cluster, publication, &data, options) {
         Ok(topics) => {

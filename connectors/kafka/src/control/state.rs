@@ -12,6 +12,8 @@ pub(crate) struct State {
     pub(crate) latest_key: Option<PublicKey>,
     /// Each subscriber's latest serial, with its token unless that is a revocation.
     subscribers: BTreeMap<SubscriberName, (u64, Option<PToken>)>,
+    /// The latest generation that is retired, or 0, and the serial of that change.
+    retirement: (u32, u64),
     pub(crate) summary: Option<Summary>,
 }
 
@@ -40,7 +42,15 @@ impl Ignored {
 impl State {
     pub(super) fn new(stream: StreamId) -> Self {
         let (keys, subscribers) = Default::default();
-        Self { stream, version: 0, keys, latest_key: None, subscribers, summary: None }
+        Self {
+            stream,
+            version: 0,
+            keys,
+            latest_key: None,
+            subscribers,
+            retirement: (0, 0),
+            summary: None,
+        }
     }
 
     pub(super) fn verify(&self, bytes: &[u8]) -> Result<Entry, Ignored> {
@@ -68,6 +78,9 @@ impl State {
             Entry::Summary(new) if self.summary.is_none_or(|old| old.serial < new.serial) => {
                 self.summary = Some(new);
             }
+            Entry::Retirement(generation, serial) if self.retirement.1 < serial => {
+                self.retirement = (generation, serial);
+            }
             _ => return Err(Ignored::Stale),
         }
         self.version += 1;
@@ -78,18 +91,27 @@ impl State {
         self.latest_key.as_ref().map_or(0, |key| key.id().generation())
     }
 
+    pub(crate) fn is_retired(&self, key: KeyId) -> bool {
+        (1..=self.retirement.0).contains(&key.generation())
+    }
+
     /// The live subscribers' tokens, by name.
     pub(crate) fn tokens(&self) -> impl Iterator<Item = &PToken> {
         self.subscribers.values().filter_map(|(_, token)| token.as_ref())
     }
 
-    /// False if compaction or deletion has taken an entry that the latest summary counts.
-    /// Going on without it would drop a subscriber's rows, or undo a revocation.
+    /// Whether the entries are exactly those that the latest summary counts. Going on without one
+    /// would drop a subscriber's rows, or undo a revocation. And beside an old summary, a newer
+    /// entry could make up the sum for one that is hidden.
     pub(crate) fn is_whole(&self) -> bool {
-        let sum =
-            self.subscribers.values().fold(0u64, |sum, (serial, _)| sum.saturating_add(*serial));
-        self.summary
-            .is_some_and(|it| sum >= it.serial_sum && self.keys.len() >= it.generations as usize)
+        let Some(summary) = self.summary else { return false };
+        let serials =
+            self.subscribers.values().map(|(serial, _)| *serial).chain([self.retirement.1]);
+        let generations =
+            self.keys.iter().filter(|key| !self.is_retired(**key)).map(KeyId::generation);
+        serials.clone().all(|serial| serial <= summary.serial)
+            && serials.fold(0, u64::saturating_add) == summary.serial_sum
+            && generations.eq((self.retirement.0..summary.generations).map(|before| before + 1))
     }
 
     fn is_newer(&self, name: &SubscriberName, serial: u64) -> bool {
@@ -133,5 +155,50 @@ mod tests {
             Err(Ignored::OtherOwner)
         );
         assert_eq!(state.tokens().count(), 0);
+    }
+
+    fn is_whole_with(owner: &Owner, entries: &[&Entry]) -> bool {
+        let mut state = State::new(owner.ledger().stream().clone());
+        entries.iter().for_each(|entry| state.apply(&owner.sign(entry)).unwrap());
+        state.is_whole()
+    }
+
+    fn grant(owner: &mut Owner, name: &str) -> Entry {
+        let name = name.parse().unwrap();
+        owner.grant(&name, "SELECT a", Reach::Onwards).unwrap();
+        Entry::Grant(owner.authorize_sel(&name, None).unwrap())
+    }
+
+    #[test]
+    fn a_newer_entry_beside_an_old_summary_cannot_hide_a_revocation() {
+        let (mut owner, alice) = (owner(), "alice".parse().unwrap());
+        let key = Entry::Key(owner.public_key().clone());
+        let (bob, stale) = (grant(&mut owner, "bob"), grant(&mut owner, "alice"));
+        owner.revoke(&alice).unwrap();
+        let revocation = Entry::Revocation(alice, owner.ledger().serial());
+        let (old, carol) = (Entry::Summary(owner.ledger().summary()), grant(&mut owner, "carol"));
+        assert!(is_whole_with(&owner, &[&key, &bob, &revocation, &old]));
+        assert!(!is_whole_with(&owner, &[&key, &bob, &stale, &carol, &old]));
+
+        // Here even the sums agree: 2 + 4 + 5 in the summary, and 3 + 8 in the entries.
+        let old = Entry::Summary(owner.ledger().summary());
+        let [.., dave] = ["dave"; 3].map(|name| grant(&mut owner, name));
+        assert!(!is_whole_with(&owner, &[&key, &stale, &dave, &old]));
+    }
+
+    #[test]
+    fn keys_and_retirements_must_agree_with_the_summary_too() {
+        let mut owner = owner();
+        let (first, old) =
+            (Entry::Key(owner.public_key().clone()), Entry::Summary(owner.ledger().summary()));
+        owner.rotate(owner.public_key().schema().clone()).and_then(|()| owner.retire(1)).unwrap();
+        let (second, new) =
+            (Entry::Key(owner.public_key().clone()), Entry::Summary(owner.ledger().summary()));
+        let retirement = owner.retirement().unwrap();
+        assert!(!is_whole_with(&owner, &[&first, &second, &old]));
+        assert!(!is_whole_with(&owner, &[&first, &second, &new]));
+        assert!(!is_whole_with(&owner, &[&first, &retirement, &new]));
+        assert!(is_whole_with(&owner, &[&second, &retirement, &new]));
+        assert!(is_whole_with(&owner, &[&first, &second, &retirement, &new]));
     }
 }

@@ -40,7 +40,7 @@ impl Meter {
         let (role, skips) = match role {
             Role::Producer => ("producer", &["unfit", "tombstone"][..]),
             Role::Selector => ("selector", &["tombstone"][..]),
-            Role::Consumer => ("consumer", &["unopenable", "cover", "tombstone"][..]),
+            Role::Consumer => ("consumer", &["unopenable", "cover", "tombstone", "withdrawn"][..]),
             Role::Replay => ("replay", &[][..]),
         };
         let labelled =
@@ -85,6 +85,10 @@ impl Meter {
 
     pub(crate) fn skipped(&self, reason: &str, count: u64) {
         self.count(|it| &it.rows_skipped_total, &[reason], count);
+    }
+
+    pub(crate) fn rows_of_generation(&self, generation: u32, count: u64) {
+        self.count(|it| &it.rows_by_generation_total, &[&generation.to_string()], count);
     }
 
     pub(crate) fn dead_letters(&self, reason: &str, count: u64) {

@@ -39,6 +39,7 @@ families! {
     rows_in_total: plain IntCounterVec [], "Rows or records taken in and finished.";
     rows_out_total: plain IntCounterVec [], "Records acknowledged, or rows handed to the subscriber.";
     rows_skipped_total: plain IntCounterVec ["reason"], "Records passed over.";
+    rows_by_generation_total: plain IntCounterVec ["generation"], "Records that a selector finished, by the generation that sealed them.";
     matches_total: plain IntCounterVec ["subscriber"], "Records forwarded to a subscriber.";
     token_tests_total: plain IntCounterVec [], "Tokens applied, each one product of pairings.";
     header_cache_lookups_total: plain IntCounterVec ["result"], "Lookups of reusable headers.";

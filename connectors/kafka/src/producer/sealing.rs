@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use blindsieve::{PublicKey, Row, Sealer, Suggestion};
+use blindsieve::{PublicKey, Row, SealError, Sealer, Suggestion};
 use blindsieve_formats::{Fitter, RawRow, ReadError};
 use sha2::{Digest, Sha256};
 
@@ -39,10 +39,15 @@ impl Generation {
             let unknown = || Error::PartitionColumn(name.clone(), Suggestion::new(name, names()));
             names().position(|known| known == name).ok_or_else(unknown)
         };
+        let sealer =
+            Sealer::new(key.clone(), options.budget, options.reuse).map_err(Error::Format)?;
         Ok(Self {
             partition_column: options.partition_by.as_ref().map(find).transpose()?,
-            sealer: Sealer::new(key.clone(), options.budget, options.reuse)
-                .map_err(Error::Format)?,
+            sealer: match options.signer.clone() {
+                Some(signer) => sealer.with_signer(signer)?,
+                None if key.schema().is_signed() => return Err(SealError::NeedsSigner.into()),
+                None => sealer,
+            },
             fitter: Fitter::new(key.schema().clone(), &options.read),
         })
     }

@@ -2,8 +2,11 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::time::SystemTime;
 
-use blindsieve::{KeyId, Match, PToken, Record, RecordError, Selector, StreamId, SubscriberName};
+use blindsieve::{
+    KeyId, Match, PToken, Record, RecordError, Selector, StreamId, SubscribeError, SubscriberName,
+};
 
 use crate::client::cluster::Cluster;
 use crate::client::record::{Input, Output};
@@ -54,6 +57,12 @@ impl Judge {
     /// Reads the control topics to their end, and tells whether the subscribers changed.
     pub(super) fn refresh(&mut self) -> Result<bool, Error> {
         self.control.catch_up()?;
+        if !self.control.state.is_whole() {
+            // A `publish` may have come between the reading of the two topics.
+            self.control.catch_up()?;
+        }
+        let unusable = |error: SubscribeError| Error::Kafka(error.to_string());
+        self.selector.set_time(SystemTime::now()).map_err(unusable)?;
         let state = &self.control.state;
         if !state.is_whole() {
             let what =
@@ -69,7 +78,7 @@ impl Judge {
         let tokens: Vec<_> = state.tokens().filter(is_wanted).cloned().collect();
         self.topics = tokens.iter().map(|token| self.names.to(token.subscriber())).collect();
         self.conditions = tokens.iter().map(|token| token.cover_conditions().collect()).collect();
-        self.selector.subscribe(tokens).map_err(|error| Error::Kafka(error.to_string()))?;
+        self.selector.subscribe(tokens).map_err(unusable)?;
         self.version = state.version;
         self.meter.subscriptions(self.topics.len());
         self.meter.generation(state.generation());
@@ -91,7 +100,10 @@ impl Judge {
         self.meter.work(self.selector.take_counts());
         let matches = |(input, verdict): (&Input, Result<blindsieve::Selection, _>)| match verdict {
             _ if input.payload().is_none() => Ok(Vec::new()),
-            Err(RecordError::UnknownKey(key)) if self.control.state.keys.contains(&key) => {
+            Err(RecordError::UnknownKey(key))
+                if self.control.state.keys.contains(&key)
+                    && !self.control.state.is_retired(key) =>
+            {
                 Ok(Vec::new())
             }
             other => other.map(|selection| selection.matches().to_vec()),

@@ -26,13 +26,18 @@ use crate::stage::{Batch, Runner, Stage, Totals};
 use crate::worker::{self, Nag, Stop, Worker};
 
 const UNDELIVERABLE: &str = "undeliverable";
-const REASONS: [&str; 7] = [
+const RETIRED: &str = "retired_generation";
+const REASONS: [&str; 11] = [
     "not_sealed",
     "unknown_version",
     "damaged",
     "too_large",
     "other_stream",
     "unknown_generation",
+    RETIRED,
+    "unsigned",
+    "forged",
+    "removed_producer",
     UNDELIVERABLE,
 ];
 
@@ -98,6 +103,7 @@ struct Tally {
     /// By token: records forwarded, and records that its topic did not take.
     matches: BTreeMap<usize, [u64; 2]>,
     dead_letters: BTreeMap<&'static str, u64>,
+    by_generation: BTreeMap<u32, u64>,
 }
 
 impl Selecting {
@@ -111,11 +117,28 @@ impl Selecting {
                 self.meter.matches(name, 0, 0);
                 self.meter.topic_up(name, Some(!self.quarantine.holds(topic)));
             }
+            self.judge
+                .control
+                .state
+                .keys
+                .iter()
+                .for_each(|key| self.meter.rows_of_generation(key.generation(), 0));
             let (count, generation) =
                 (self.subscribers.len(), self.judge.control.state.generation());
             tracing::info!("subscribers: {count}; latest generation: {generation}");
         }
         Ok(())
+    }
+
+    /// Only of generations that exist, so that no producer can make up series.
+    fn count_generation(&mut self, input: &Input, error: Option<&RecordError>) {
+        let Ok(record) = Record::parse(input.as_ref()) else { return };
+        let (key, state) = (record.key(), &self.judge.control.state);
+        if state.keys.contains(&key)
+            || state.is_retired(key) && error != Some(&RecordError::OtherStream)
+        {
+            *self.tally.by_generation.entry(key.generation()).or_default() += 1;
+        }
     }
 
     fn dead_letter(
@@ -128,7 +151,7 @@ impl Selecting {
         let mut letter = Output::dead_letter(self.dead.clone(), &input.position, reason, detail);
         // Anything but a well-formed sealed record may be plaintext.
         let may_copy = |payload: &[u8]| {
-            ["other_stream", "unknown_generation", UNDELIVERABLE].contains(&reason)
+            ["other_stream", "unknown_generation", RETIRED, UNDELIVERABLE].contains(&reason)
                 && Record::parse(payload).is_ok()
                 && self.quarantine.bars(&self.dead, payload.len()).is_none()
         };
@@ -144,6 +167,9 @@ fn reason_for(error: &RecordError) -> &'static str {
         RecordError::TooLarge(..) => "too_large",
         RecordError::OtherStream => "other_stream",
         RecordError::UnknownKey(_) => "unknown_generation",
+        RecordError::Unsigned => "unsigned",
+        RecordError::Forged => "forged",
+        RecordError::RemovedProducer => "removed_producer",
         _ => "damaged",
     }
 }
@@ -171,9 +197,24 @@ impl Stage for Selecting {
         let mut batch = Batch::default();
         while let Some(inputs) = pace.next(pending, batch.taken, batch.bytes) {
             for (input, verdict) in inputs.iter().zip(self.judge.verdicts(inputs)) {
+                self.count_generation(input, verdict.as_ref().err());
                 if let Err(error) = &verdict {
-                    self.nag.warn(format_args!("{}: {error}; see {}", input.position, self.dead));
-                    batch.push(self.dead_letter(input, reason_for(error), error));
+                    let (reason, detail) = match error {
+                        RecordError::UnknownKey(key)
+                            if self.judge.control.state.is_retired(*key) =>
+                        {
+                            (
+                                RETIRED,
+                                format!(
+                                    "the record is of generation {}, which is retired",
+                                    key.generation()
+                                ),
+                            )
+                        }
+                        _ => (reason_for(error), error.to_string()),
+                    };
+                    self.nag.warn(format_args!("{}: {detail}; see {}", input.position, self.dead));
+                    batch.push(self.dead_letter(input, reason, detail));
                 }
                 for to in verdict.unwrap_or_default() {
                     let output = self.judge.forward(input, to);
@@ -208,6 +249,10 @@ impl Stage for Selecting {
                 self.meter.topic_up(name, Some(true));
             }
         }
+        self.tally
+            .by_generation
+            .iter()
+            .for_each(|(&it, &rows)| self.meter.rows_of_generation(it, rows));
         for (reason, &count) in &self.tally.dead_letters {
             self.meter.dead_letters(reason, count);
             totals.rejected += count;

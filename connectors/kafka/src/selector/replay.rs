@@ -2,8 +2,9 @@
 
 use std::time::Instant;
 
-use blindsieve::{PublicKey, RecordError, StreamId, SubscriberName, Suggestion};
+use blindsieve::{PToken, PublicKey, RecordError, StreamId, SubscriberName, Suggestion};
 use rdkafka::consumer::BaseConsumer;
+use std::time::SystemTime;
 
 use super::delivered::Share;
 use super::judge::Judge;
@@ -184,11 +185,18 @@ impl Replay<'_> {
         Ok(result?)
     }
 
-    /// A revocation ends a replay too.
+    /// A revocation ends a replay too, and so does the grant's end.
     fn refresh(&mut self) -> Result<(), Error> {
         worker::persist(PATIENCE, self.stop, || self.judge.refresh())?;
-        if self.judge.tokens().is_empty() {
-            let known = self.judge.control.state.tokens().map(|token| token.subscriber().as_str());
+        let is_live = |token: &&PToken| token.until().is_none_or(|until| SystemTime::now() < until);
+        if !self.judge.tokens().iter().any(|token| is_live(&token)) {
+            let known = self
+                .judge
+                .control
+                .state
+                .tokens()
+                .filter(is_live)
+                .map(|token| token.subscriber().as_str());
             return Err(Error::NoGrant(
                 self.name.clone(),
                 Suggestion::new(self.name.as_str(), known),

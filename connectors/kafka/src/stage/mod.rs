@@ -37,6 +37,8 @@ pub struct Totals {
     pub rejected: u64,
     /// Cover rows dropped.
     pub cover: u64,
+    /// Rows passed over since their grant is withdrawn, or their generation retired.
+    pub withdrawn: u64,
 }
 
 impl std::ops::AddAssign for Totals {
@@ -45,6 +47,7 @@ impl std::ops::AddAssign for Totals {
         self.written += other.written;
         self.rejected += other.rejected;
         self.cover += other.cover;
+        self.withdrawn += other.withdrawn;
     }
 }
 
