@@ -18,7 +18,8 @@ pub(super) struct Evidence {
     ruled_out: [bool; CANDIDATES.len()],
     /// For each candidate, the setting that it would need.
     wanted: [Option<String>; CANDIDATES.len()],
-    has_values: bool,
+    /// How many were not null.
+    pub(super) values: u64,
     pub(super) is_json: bool,
     /// Of any value, as it came or in canonical form.
     pub(super) longest: usize,
@@ -26,7 +27,7 @@ pub(super) struct Evidence {
 
 impl Evidence {
     pub(super) fn add(&mut self, text: &str, parse: impl Fn(ColumnType) -> Result<Value, Problem>) {
-        self.has_values = true;
+        self.values += 1;
         self.longest = self.longest.max(text.len());
         for (at, kind) in CANDIDATES.into_iter().enumerate() {
             if self.ruled_out[at] {
@@ -52,7 +53,7 @@ impl Evidence {
         };
         match &self.wanted[best] {
             _ if self.is_json => (ColumnType::Json, None),
-            _ if !self.has_values => (ColumnType::Text, Some("every value was null".into())),
+            _ if self.values == 0 => (ColumnType::Text, Some("every value was null".into())),
             Some(why) => {
                 (ColumnType::Text, Some(format!("may be {}, but {why}", CANDIDATES[best])))
             }

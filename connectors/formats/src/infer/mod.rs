@@ -1,12 +1,13 @@
 //! A commented schema for a file.
 
 mod evidence;
+mod hints;
 mod survey;
 
 use std::collections::HashSet;
 use std::io::Read;
 
-use blindsieve::{Schema, SchemaError, StreamName, Suggestion};
+use blindsieve::{ColumnType, Schema, SchemaError, StreamName, Suggestion};
 use survey::{Node, Survey};
 
 use crate::names::Names;
@@ -99,10 +100,10 @@ pub fn infer(
         text += "\n# These are change events: all but the new row and the operation is left out.\n";
         text += "extra_fields = \"drop\"\n";
     }
-    text +=
-        "\n# Only a column with `selectable = true` may appear in WHERE. Each one costs time.\n";
+    text += "\n# WHERE can test only what a column provides for, and each provision costs time.\n";
+    text += "# `selectable = true` allows =. The commented lines are hints: uncomment those you need.\n";
     for (at, column) in columns.iter().enumerate() {
-        text += &column.describe(selectable.contains(&at), reader.header().is_none());
+        text += &column.describe(selectable.contains(&at), reader.header().is_none(), survey.rows);
     }
     Schema::from_toml(&text)?;
     Ok(Inferred { schema: text, notices: reader.take_notices() })
@@ -149,7 +150,7 @@ fn name_apart(columns: &mut [Column<'_>]) -> Names {
 }
 
 impl Column<'_> {
-    fn describe(&self, is_selectable: bool, is_json: bool) -> String {
+    fn describe(&self, is_selectable: bool, is_json: bool, rows: u64) -> String {
         let (kind, remark) = self.node.evidence.conclusion();
         let remark = remark.map_or(String::new(), |remark| format!("  # {remark}"));
         let mut text =
@@ -165,7 +166,11 @@ impl Column<'_> {
                 "selectable = true\npad_to = {pad_to}  # the longest value has {longest} bytes\n"
             );
         }
-        text
+        text + &hints::for_column(
+            self.node.evidence.values < rows && kind != ColumnType::Json,
+            kind,
+            is_selectable,
+        )
     }
 }
 
