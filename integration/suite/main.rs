@@ -12,6 +12,7 @@ mod lives;
 mod logins;
 mod long;
 mod monitoring;
+mod owner;
 mod pipeline;
 mod publishing;
 mod replay;
@@ -45,6 +46,8 @@ const TESTS: &[Test] = tests![
     access::rows_that_no_longer_fit_fail_clearly,
     access::a_consumer_waits_for_its_token_behind_a_large_backlog,
     access::a_running_selector_follows_a_control_topic_that_is_made_again,
+    owner::signed_routed_rows_reach_an_encrypted_token_from_a_locked_folder["age-keygen"],
+    owner::withdrawn_retired_and_ended_grants_hold_nothing_up,
     replay::killed_midway_it_goes_on_where_it_was,
     replay::rows_that_came_as_cover_are_delivered_under_a_new_policy,
     replay::a_size_limit_holds_back_only_the_rows_past_it,

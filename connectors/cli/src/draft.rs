@@ -51,6 +51,21 @@ impl Draft {
     }
 }
 
+/// Removes the drafts that had a name when their command was killed. No other may be at work there.
+pub(crate) fn remove_leftovers(folder: &Path) -> Result<()> {
+    let remove = |entry: io::Result<fs::DirEntry>| {
+        let entry = entry?;
+        let is_draft = entry.file_name().as_encoded_bytes().starts_with(PREFIX.as_bytes());
+        if is_draft && entry.file_type()?.is_file() {
+            fs::remove_file(entry.path())
+        } else {
+            Ok(())
+        }
+    };
+    let removed = fs::read_dir(folder).and_then(|mut all| all.try_for_each(remove));
+    removed.with_context(|| folder.display().to_string())
+}
+
 fn nameless(folder: &Path, mode: u32) -> Option<File> {
     let flags = OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC;
     let file = File::from(rustix::fs::open(folder, flags, Mode::from_raw_mode(mode)).ok()?);
@@ -66,6 +81,6 @@ pub(crate) fn sync_folder(path: &Path) -> io::Result<()> {
     File::open(folder_of(path))?.sync_all()
 }
 
-fn folder_of(path: &Path) -> &Path {
+pub(crate) fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| *parent != "").unwrap_or(Path::new("."))
 }

@@ -111,6 +111,10 @@ fn read(path: &Path, command: &Command) -> Result<Table, String> {
 
 fn with_sources(arg: Arg, tables: &[&Table]) -> Arg {
     let Some(long) = arg.get_long().map(str::to_owned) else { return arg };
+    // A variable that unlocks the folder must not become one of its new ways unseen.
+    if arg.get_help_heading() == Some(crate::args::WAYS_HEADING) {
+        return arg;
+    }
     let snake = long.replace('-', "_");
     let mut arg =
         arg.env(OsString::from(format!("BLINDSIEVE_{}", snake.to_uppercase()))).hide_env(true);

@@ -3,6 +3,7 @@
 pub(crate) mod kafka;
 mod output;
 mod reading;
+mod secrets;
 
 use std::num::{NonZeroU16, NonZeroU64};
 use std::path::PathBuf;
@@ -10,31 +11,14 @@ use std::time::Duration;
 
 use anyhow::Result;
 use blindsieve::limits::*;
-use blindsieve::{Backend, Budget, Kind, PublicKey, Reuse};
+use blindsieve::{Backend, Budget, Kind, PublicKey, Reuse, Signer};
 use clap::{Args, ValueEnum};
 pub(crate) use kafka::{KafkaArgs, ServiceArgs};
 pub(crate) use output::OutputArgs;
 pub(crate) use reading::ReadArgs;
+pub(crate) use secrets::{IdentityArgs, LockArgs, OwnerArg, WAYS_HEADING};
 
 use crate::files;
-use crate::owner_folder::OwnerFolder;
-
-#[derive(Args)]
-pub(crate) struct OwnerArg {
-    /// The owner's folder
-    #[arg(long, value_name = "DIR")]
-    pub(crate) owner: PathBuf,
-}
-
-impl OwnerArg {
-    pub(crate) fn open(&self) -> Result<OwnerFolder> {
-        OwnerFolder::open(&self.owner)
-    }
-
-    pub(crate) fn publish_command(&self) -> String {
-        format!("blindsieve publish --owner {} --brokers HOST:PORT", self.owner.display())
-    }
-}
 
 #[derive(Args)]
 pub(crate) struct KeyArg {
@@ -106,6 +90,9 @@ impl WorkArgs {
 
 #[derive(Args)]
 pub(crate) struct SealArgs {
+    /// This producer's secret, NAME.signer, which a signed stream needs
+    #[arg(long, value_name = "FILE")]
+    signer: Option<PathBuf>,
     /// Append rows that do not fit the schema to FILE, count them, and go on
     #[arg(long, value_name = "FILE")]
     pub(crate) skip_bad: Option<PathBuf>,
@@ -119,6 +106,10 @@ pub(crate) struct SealArgs {
 }
 
 impl SealArgs {
+    pub(crate) fn signer(&self) -> Result<Option<Signer>> {
+        self.signer.as_ref().map(|it| files::load(it, Kind::Signer, Signer::from_bytes)).transpose()
+    }
+
     pub(crate) fn reuse(&self) -> Option<Reuse> {
         self.reuse_header
             .map(|rows| Reuse::new(rows.get(), Duration::from_secs(self.reuse_seconds)))

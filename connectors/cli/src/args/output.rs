@@ -1,5 +1,6 @@
 use std::io::{self, IsTerminal, Stdout};
 
+use blindsieve::MToken;
 use blindsieve_formats::{Escaping, OutputFormat, RowWriter};
 use clap::Args;
 
@@ -11,12 +12,20 @@ pub(crate) struct OutputArgs {
     /// Write CSV text as it came, even where a spreadsheet would run it as a formula
     #[arg(long)]
     raw: bool,
-    /// Count and pass over records that cannot be opened, rather than stop
+    /// Add a column of this name with each row's producer, on a signed stream
+    #[arg(long, value_name = "NAME")]
+    pub(crate) producer_column: Option<String>,
+    /// Log and pass over records that cannot be opened, rather than stop [default on a signed stream]
     #[arg(long)]
     pub(crate) skip_unreadable: bool,
 }
 
 impl OutputArgs {
+    /// Those of the token's latest grant.
+    pub(crate) fn columns(&self, token: &MToken) -> Vec<String> {
+        token.columns().into_iter().map(str::to_owned).chain(self.producer_column.clone()).collect()
+    }
+
     pub(crate) fn writer(&self) -> RowWriter<Stdout> {
         let escaping = match (self.raw, io::stdout().is_terminal()) {
             (true, false) => Escaping::Raw,

@@ -1,5 +1,5 @@
 use std::io::{self, IsTerminal};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
@@ -12,7 +12,7 @@ use futures::future::{self, Either};
 use futures::{FutureExt, StreamExt};
 
 use crate::args::kafka::other_cluster;
-use crate::args::{KafkaArgs, OutputArgs, ServiceArgs, WorkArgs};
+use crate::args::{IdentityArgs, KafkaArgs, OutputArgs, ServiceArgs, WorkArgs};
 use crate::files;
 use crate::settings::KafkaSettings;
 use crate::shutdown::{self, Shutdown};
@@ -24,12 +24,14 @@ const LAST_COMMIT: Duration = Duration::from_secs(4);
 /// Open a subscriber's rows from Kafka
 #[derive(Args)]
 #[command(after_help = "Examples:
-  blindsieve consume --token alice.mtoken --brokers localhost:9092 --format csv
+  blindsieve consume --token alice.mtoken --brokers localhost:9092 --format csv --skip-unreadable
   blindsieve consume --token alice.mtoken --brokers localhost:9092 --to-topic plain --to-brokers own:9092")]
 pub(crate) struct Consume {
     /// The subscriber's M-token; it is read again whenever it changes
     #[arg(long, value_name = "FILE")]
     token: PathBuf,
+    #[command(flatten)]
+    identity: IdentityArgs,
     /// Write JSON objects to a topic instead, exactly once and in plaintext
     #[arg(long, value_name = "TOPIC")]
     to_topic: Option<String>,
@@ -67,6 +69,7 @@ impl Consume {
         options.budget = self.work.start()?;
         options.instance = self.instance.clone();
         options.until_end = self.until_end;
+        options.producer_column = self.output.producer_column.clone();
         options.skip_bad = self.output.skip_unreadable;
         if self.to_topic.is_some() {
             let flags = (&self.to_brokers, &self.to_setting[..], &self.to_oauth_command);
@@ -74,9 +77,13 @@ impl Consume {
             options.key_column = self.key_column.clone();
         }
         // A pipe can be read only once, so a token from one stays as it is.
-        let token = match files::kind_of(&self.token) {
-            Some(Kind::MToken) => TokenSource::file(&self.token)?,
-            _ => files::load(&self.token, Kind::MToken, MToken::from_bytes)?.into(),
+        let identities = self.identity.load()?;
+        let read = move |path: &Path| {
+            files::load_with(path, Kind::MToken, &identities, MToken::from_bytes)
+        };
+        let token = match self.token.is_file() && self.token != *"-" {
+            true => TokenSource::watching(&self.token, read)?,
+            false => read(&self.token)?.into(),
         };
         let (monitor, shutdown) = (self.service.start(&mut options)?, shutdown::on_signal()?);
         let has_screen = self.to_topic.is_some() || !io::stdout().is_terminal();
@@ -86,7 +93,7 @@ impl Consume {
             None => block_on(self.print(token, options, shutdown))?,
         };
         drop(progress);
-        super::decrypt::report(totals.written, totals.cover, totals.rejected);
+        super::decrypt::report(&totals);
         Ok(())
     }
 
@@ -96,7 +103,7 @@ impl Consume {
         options: Options,
         shutdown: Shutdown,
     ) -> Result<Totals> {
-        let columns: Vec<_> = token.token().columns().into_iter().map(str::to_owned).collect();
+        let columns = self.output.columns(token.token());
         let connecting = std::pin::pin!(Consumer::connect(token, options));
         let mut consumer = match future::select(connecting, shutdown.clone()).await {
             Either::Left((consumer, _)) => consumer?,

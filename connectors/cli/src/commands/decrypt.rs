@@ -2,10 +2,11 @@ use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
-use blindsieve::{Kind, MToken, Opened, Opener};
+use blindsieve::{Kind, MToken, Opened, Opener, RecordError};
+use blindsieve_kafka::Totals;
 use clap::Args;
 
-use crate::args::{OutputArgs, WorkArgs};
+use crate::args::{IdentityArgs, OutputArgs, WorkArgs};
 use crate::terminal::{count, say};
 use crate::{files, record_input};
 
@@ -20,6 +21,8 @@ pub(crate) struct Decrypt {
     #[arg(long, value_name = "FILE")]
     token: PathBuf,
     #[command(flatten)]
+    identity: IdentityArgs,
+    #[command(flatten)]
     output: OutputArgs,
     #[command(flatten)]
     work: WorkArgs,
@@ -28,10 +31,20 @@ pub(crate) struct Decrypt {
 impl Decrypt {
     pub(crate) fn run(self) -> Result<()> {
         let budget = self.work.start()?;
-        let token = files::load(&self.token, Kind::MToken, MToken::from_bytes)?;
+        let token = files::load_with(
+            &self.token,
+            Kind::MToken,
+            &self.identity.load()?,
+            MToken::from_bytes,
+        )?;
         let mut opener =
             Opener::new(token, budget).with_context(|| self.token.display().to_string())?;
-        let (mut writer, mut written, mut cover, mut skipped) = (self.output.writer(), 0, 0, 0);
+        if let Some(name) = &self.output.producer_column {
+            opener = (opener.with_producer_column(name)).with_context(|| {
+                format!("--producer-column: the grant has a column {name:?} already")
+            })?;
+        }
+        let (mut writer, mut totals) = (self.output.writer(), Totals::default());
         let has_screen = !io::stdout().is_terminal();
         record_input::for_each_batch(
             self.file.as_deref(),
@@ -41,11 +54,18 @@ impl Decrypt {
                 for (at, opened) in opener.decrypt(records).into_iter().enumerate() {
                     match opened {
                         Ok(Opened::Row(row)) => {
-                            written +=
-                                writer.write(&row).map(|()| 1).with_context(|| place.of(at))?
+                            writer.write(&row).with_context(|| place.of(at))?;
+                            totals.written += 1;
                         }
-                        Ok(Opened::Cover) => cover += 1,
-                        Err(_) if self.output.skip_unreadable => skipped += 1,
+                        Ok(Opened::Cover) => totals.cover += 1,
+                        Err(RecordError::Withdrawn(_)) => totals.withdrawn += 1,
+                        Err(error) if self.output.skip_unreadable || opener.goes_past(&error) => {
+                            let producer = opener.producer_of(&records[at].record);
+                            let by = producer
+                                .map_or(String::new(), |name| format!(", signed by {name}"));
+                            tracing::warn!("{}{by}: {error}; skipped", place.of(at));
+                            totals.rejected += 1;
+                        }
                         Err(error) => bail!(
                             "{}: {error}; --skip-unreadable passes over such records",
                             place.of(at)
@@ -55,19 +75,25 @@ impl Decrypt {
                 Ok(writer.flush()?)
             },
         )?;
-        writer.ensure_header(&opener.token().columns())?;
+        writer.ensure_header(&self.output.columns(opener.token()))?;
         writer.flush()?;
-        report(written, cover, skipped);
+        report(&totals);
         Ok(())
     }
 }
 
-pub(super) fn report(written: u64, cover: u64, skipped: u64) {
-    say!("Opened {}.", count(written, "row"));
-    if cover > 0 {
-        say!("Dropped {}.", count(cover, "cover row"));
+pub(super) fn report(totals: &Totals) {
+    say!("Opened {}.", count(totals.written, "row"));
+    if totals.cover > 0 {
+        say!("Dropped {}.", count(totals.cover, "cover row"));
     }
-    if skipped > 0 {
-        say!("Skipped {}.", count(skipped, "unreadable record"));
+    if totals.withdrawn > 0 {
+        say!(
+            "Passed over {} of a withdrawn grant or a retired generation.",
+            count(totals.withdrawn, "row")
+        );
+    }
+    if totals.rejected > 0 {
+        say!("Skipped {}.", count(totals.rejected, "unreadable record"));
     }
 }

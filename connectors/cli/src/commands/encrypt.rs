@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use anyhow::{Context, Result, anyhow, ensure};
-use blindsieve::{RecordWriter, Sealer};
+use blindsieve::{RecordWriter, SealError, Sealer};
 use blindsieve_formats::Fitter;
 use clap::Args;
 
@@ -48,6 +48,14 @@ impl Encrypt {
             kept.is_none() || kept != self.out.canonicalize().ok(),
             "--out and --skip-bad name the same file"
         );
+        let sealer = Sealer::new(key.clone(), budget, self.seal.reuse())?;
+        let sealer = match self.seal.signer()? {
+            Some(signer) => sealer.with_signer(signer).context("--signer")?,
+            None if key.schema().is_signed() => {
+                return Err(SealError::NeedsSigner).context("--signer");
+            }
+            None => sealer,
+        };
         let mut draft = None;
         let out: Box<dyn Write> = match std::fs::symlink_metadata(&self.out) {
             _ if self.out == *"-" => {
@@ -68,7 +76,7 @@ impl Encrypt {
         let tally = input.rejects.as_ref().map(|rejects| rejects.tally.clone());
         let mut job = Job {
             fitter: Fitter::new(key.schema().clone(), &options),
-            sealer: Sealer::new(key, budget, self.seal.reuse())?,
+            sealer,
             record_bytes: budget.record_bytes,
             sealed: 0,
         };

@@ -1,67 +1,188 @@
-use anyhow::Result;
-use blindsieve::{Reach, SubscriberName};
-use clap::Args;
+use std::time::SystemTime;
 
+use anyhow::{Context, Result};
+use blindsieve::{Explanation, GrantTerms, Reach, SubscriberName, Subscription};
+use clap::Args;
+use jiff::tz::TimeZone;
+
+use super::owner_notes;
 use crate::args::OwnerArg;
-use crate::terminal::{list, say};
+use crate::files::age_files::Recipient;
+use crate::owner_folder::OwnerFolder;
+use crate::terminal::{count, list, say};
 
 /// Let a subscriber read some columns of some rows
 #[derive(Args)]
 #[command(after_help = "Example:
-  blindsieve grant alice \"SELECT id, age WHERE ward IN ('icu', 'er') AND fever = true\" --owner owner")]
+  blindsieve grant alice \"SELECT id, age WHERE ward IN ('icu', 'er') AND age >= 65\" --owner owner")]
 pub(crate) struct Grant {
     /// The subscriber: a-z, 0-9 and -
     name: SubscriberName,
-    /// SELECT columns [WHERE condition], with =, IN, IS NULL, AND and OR
+    /// SELECT columns [WHERE condition]
     policy: String,
-    #[command(flatten)]
-    owner: OwnerArg,
     /// Also cover the generations before the current one
     #[arg(long)]
     history: bool,
+    /// Selectors stop at this time, such as 2027-03-31T18:00:00+02:00; a date means its start, in UTC
+    #[arg(long, value_name = "TIME", value_parser = parse_time)]
+    until: Option<SystemTime>,
+    /// Leave the policies that this one replaces out of the M-token; their rows then no longer open
+    #[arg(long)]
+    drop_earlier: bool,
+    /// Encrypt the M-token to this age recipient, now and whenever it is made again
+    #[arg(long, value_name = "AGE-RECIPIENT")]
+    deliver_to: Option<String>,
+    #[command(flatten)]
+    owner: OwnerArg,
+}
+
+fn parse_time(text: &str) -> Result<SystemTime, &'static str> {
+    let start_of_day = || {
+        let date: jiff::civil::Date = text.parse().ok().filter(|_| text.len() == 10)?;
+        Some(date.to_zoned_datetime(TimeZone::UTC).ok()?.timestamp())
+    };
+    let time = text.parse::<jiff::Timestamp>().ok().or_else(start_of_day);
+    time.and_then(|it| it.try_into().ok())
+        .ok_or("expected a date, or a time with its offset such as 2027-03-31T18:00:00Z")
 }
 
 impl Grant {
     pub(crate) fn run(self) -> Result<()> {
+        self.deliver_to.iter().try_for_each(|it| Recipient::check(it)).context("--deliver-to")?;
         let (mut folder, name) = (self.owner.open()?, &self.name);
-        let current = folder.owner.public_key().id().generation();
-        let earlier = folder.owner.ledger().subscription(name).and_then(|it| it.grants().last());
-        let has_earlier = earlier.is_some();
-        let replaces = earlier.is_some_and(|grant| grant.generations().contains(&current));
-        let reach = if self.history { Reach::WithHistory } else { Reach::Onwards };
-        let grant = folder.owner.grant(name, &self.policy, reach)?.clone();
+        let before = folder.owner.ledger().subscription(name).cloned();
+        let mut terms =
+            GrantTerms::from(if self.history { Reach::WithHistory } else { Reach::Onwards });
+        (terms.until, terms.drops_earlier) = (self.until, self.drop_earlier);
+        terms.recipient = self.deliver_to.clone();
+        let grant = folder.owner.grant_with(name, &self.policy, terms)?.clone();
         folder.save(std::slice::from_ref(name))?;
 
-        let [p_token, m_token] = folder.token_paths(name);
-        let first = grant.generations().first().unwrap_or(&current);
-        say!("Granted {name} the columns {}, from generation {first} on.", list(grant.columns()));
-        say!("  {} is secret: give it to {name} alone.", m_token.display());
+        let first = grant.generations().first().unwrap_or(&0);
+        let until =
+            grant.until().map_or(String::new(), |it| format!(", until {}", owner_notes::time(it)));
+        say!(
+            "Granted {name} the columns {}, from generation {first} on{until}.",
+            list(grant.columns())
+        );
+        let explanation = folder.owner.explain(name)?;
+        say_cost(&explanation);
+        self.say_files(&folder);
+        self.say_pitfalls(&folder, &grant, &explanation);
+        before.iter().for_each(|before| self.say_replaced(before, &folder, &grant));
+        say!("Next: {}", self.owner.publish_command());
+        Ok(())
+    }
+
+    fn say_files(&self, folder: &OwnerFolder) {
+        let name = &self.name;
+        let ([p_token, m_token], subscription) =
+            (folder.token_paths(name), folder.owner.ledger().subscription(name));
+        match subscription.and_then(Subscription::recipient) {
+            Some(recipient) => {
+                say!("  {} is encrypted to {recipient}: send it to {name}.", m_token.display())
+            }
+            None if folder.is_locked() => {
+                say!("  `token {name} --out FILE` writes the M-token: give it to {name} alone.")
+            }
+            None => say!("  {} is secret: give it to {name} alone.", m_token.display()),
+        }
         say!("  {} is for the selector: `publish` sends it there.", p_token.display());
-        let unfit: Vec<_> = (1..current).filter(|it| !grant.generations().contains(it)).collect();
+    }
+
+    fn say_pitfalls(
+        &self,
+        folder: &OwnerFolder,
+        grant: &blindsieve::Grant,
+        explanation: &Explanation,
+    ) {
+        let (name, known) =
+            (&self.name, folder.owner.ledger().generations().map(|(key, _)| key.generation()));
+        let unfit: Vec<_> = known.filter(|it| !grant.generations().contains(it)).collect();
         if self.history && !unfit.is_empty() {
             say!("warning: the policy does not fit the schema of generation {}.", list(unfit));
+        }
+        for shift in grant.shifts() {
+            say!("warning: the policy means something else where {}.", owner_notes::shift(shift));
         }
         let nulls = folder.owner.public_key().schema().null_values();
         if let Some(null) = nulls.iter().find(|null| is_literal_in(&self.policy, null)) {
             say!("warning: CSV reads '{null}' as null, which only IS NULL matches.");
         }
-        if replaces {
+        if !explanation.betrays.is_empty() {
             say!(
-                "warning: this replaces the policy of {name}, whose old M-token works until the next `rotate`."
+                "warning: {name} can tell which alternative a row matched, and so learns about {}, which is not granted.",
+                list(&explanation.betrays)
             );
         }
-        if has_earlier {
+        owner_notes::say_cover_clashes(&folder.owner, |it| grant.generations().contains(&it));
+        if self.deliver_to.is_some() {
+            owner_notes::say_upgrade(&format!("consumers of {name}"));
+        }
+        if grant.until().is_some() {
+            say!("  The end relies on the selector, until the first `rotate` after it.");
+            owner_notes::say_upgrade("selectors");
+        }
+    }
+
+    fn say_replaced(&self, before: &Subscription, folder: &OwnerFolder, grant: &blindsieve::Grant) {
+        let (name, current) = (&self.name, folder.owner.public_key().id().generation());
+        if before.grants().iter().any(|it| it.generations().contains(&current)) {
             say!(
-                "warning: the new M-token also holds every earlier policy of {name}. For anyone else, use a new name."
+                "warning: any older M-token of {name} opens rows by its own policies until the next `rotate`."
             );
         }
-        say!("Next: {}", self.owner.publish_command());
-        Ok(())
+        if self.drop_earlier || before.live().is_none() {
+            owner_notes::say_upgrade(&format!("consumers of {name}"));
+        }
+        let reached = before.live().map_or(&[][..], |it| it.generations());
+        let lost: Vec<_> = reached.iter().filter(|it| !grant.generations().contains(it)).collect();
+        if !lost.is_empty() {
+            say!(
+                "warning: rows of generation {} are no longer forwarded to {name}; --history reaches them.",
+                list(lost)
+            );
+        }
+        let all = folder.owner.ledger().subscription(name).map_or(&[][..], Subscription::grants);
+        let kept: Vec<_> =
+            all.iter().filter(|it| !it.is_withdrawn() && it.id() != grant.id()).collect();
+        if !kept.is_empty() {
+            say!(
+                "warning: so that its backlog opens, the new M-token also holds these; --drop-earlier leaves them out:"
+            );
+        }
+        kept.iter()
+            .for_each(|it| say!("  {} ({})", owner_notes::policy(it), owner_notes::reach(it)));
+    }
+}
+
+fn say_cost(explanation: &Explanation) {
+    let size = match explanation.equalities {
+        1 => "1 equality".into(),
+        many => format!("up to {many} equalities"),
+    };
+    match explanation.tests {
+        [0, 0] => say!("  It costs the selector no test."),
+        [all, 0] => say!("  It costs the selector up to {} a row, of {size}.", count(all, "test")),
+        [0, routed] => say!(
+            "  It costs the selector up to {} on the rows that its routes match, of {size}.",
+            count(routed, "test")
+        ),
+        [all, routed] => say!(
+            "  It costs the selector up to {} a row, and {routed} more where a route matches, of {size}.",
+            count(all, "test")
+        ),
+    }
+    if !explanation.reveals.is_empty() {
+        say!(
+            "  The selector learns the condition, which rows match, and of those {}.",
+            list(&explanation.reveals)
+        );
     }
 }
 
 fn is_literal_in(policy: &str, text: &str) -> bool {
     // A doubled quote inside a literal has a letter before it, and a whole literal has none.
-    let starts = |(at, _): (usize, &str)| policy[..at].trim_end().ends_with(['=', '(', ',']);
+    let starts = |(at, _): (usize, &str)| policy[..at].trim_end().ends_with(['=', '>', '(', ',']);
     policy.match_indices(&format!("'{text}'")).any(starts)
 }

@@ -1,11 +1,10 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use blindsieve::Schema;
-use blindsieve::limits::DEFAULT_RECORD_BYTES;
 use clap::Args;
 
-use crate::args::OwnerArg;
+use super::owner_notes;
+use crate::args::LockArgs;
 use crate::files;
 use crate::owner_folder::OwnerFolder;
 use crate::terminal::say;
@@ -18,33 +17,36 @@ pub(crate) struct Init {
     /// The stream's schema; `infer` writes one
     #[arg(long, value_name = "FILE")]
     schema: PathBuf,
+    /// The owner's folder
+    #[arg(long, value_name = "DIR")]
+    owner: PathBuf,
     #[command(flatten)]
-    owner: OwnerArg,
+    lock: LockArgs,
 }
 
 impl Init {
     pub(crate) fn run(self) -> Result<()> {
         let schema = files::read_schema(&self.schema)?;
-        let folder = OwnerFolder::create(&self.owner.owner, schema.clone())?;
-        let root = self.owner.owner.display();
+        let folder = OwnerFolder::create(&self.owner, schema.clone(), &self.lock.ways()?)?;
+        let root = self.owner.display();
         say!("Made stream {}.", schema.stream());
-        say_size(&schema);
+        owner_notes::say_schema(&schema);
         say!(
             "  {} is public: give it to producers and selectors.",
             folder.public_key_path().display()
         );
-        say!("  All else in {root} is secret: keep it to yourself, and back it up.");
+        match folder.is_locked() {
+            true => say!(
+                "  The secrets in {root} are locked. Back it up, and keep a way of unlocking it."
+            ),
+            false => say!(
+                "  All else in {root} is secret: keep it to yourself, `lock` it, and back it up."
+            ),
+        }
+        if schema.format_version() > 1 {
+            owner_notes::say_upgrade("selectors, producers and subscribers");
+        }
         say!("Next: blindsieve grant NAME 'SELECT … WHERE …' --owner {root}");
         Ok(())
-    }
-}
-
-pub(super) fn say_size(schema: &Schema) {
-    let size = schema.smallest_sealed_size();
-    say!("  A sealed row takes {size} bytes or more.");
-    if size > DEFAULT_RECORD_BYTES {
-        say!(
-            "warning: that is past the limit of {DEFAULT_RECORD_BYTES}, so every command needs --max-record-bytes."
-        );
     }
 }

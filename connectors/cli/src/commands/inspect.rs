@@ -6,8 +6,9 @@ use anyhow::{Context, Result};
 use blindsieve::*;
 use clap::Args;
 
-use crate::args::RecordLimit;
-use crate::files;
+use super::owner_notes;
+use crate::args::{IdentityArgs, RecordLimit};
+use crate::files::{self, age_files};
 use crate::terminal::{self, count, list};
 
 /// Say what one of blindsieve's files is; it never shows a secret
@@ -18,6 +19,8 @@ pub(crate) struct Inspect {
     /// A key, a token, a ledger, or sealed records; - for stdin
     file: PathBuf,
     #[command(flatten)]
+    identity: IdentityArgs,
+    #[command(flatten)]
     limit: RecordLimit,
 }
 
@@ -25,10 +28,29 @@ impl Inspect {
     pub(crate) fn run(self) -> Result<()> {
         let (mut file, name) = files::open(Some(&self.file))?;
         let start = files::read_start(&mut file)?;
-        let kind = Kind::of(&start).context(name.clone())?;
-        let lines = match kind {
-            Kind::RecordFile => describe_records(start.chain(file), self.limit.max_record_bytes),
-            _ => files::read_rest(file, &start).and_then(|bytes| describe(kind, &bytes)),
+        let (kind, lines) = if age_files::is_encrypted(&start) {
+            let opened = self
+                .identity
+                .load()?
+                .open(&files::read_rest(file, &start)?)
+                .context(name.clone())?;
+            let Some(bytes) = opened else {
+                return Ok(terminal::show(&[format!(
+                    "{name} is encrypted with age; give an --identity that opens it"
+                )])?);
+            };
+            let kind = Kind::of(&bytes).context(name.clone())?;
+            (kind, describe(kind, &bytes))
+        } else {
+            match Kind::of(&start).context(name.clone())? {
+                kind @ Kind::RecordFile => {
+                    (kind, describe_records(start.chain(file), self.limit.max_record_bytes))
+                }
+                kind => (
+                    kind,
+                    files::read_plain(file, &start, &self.file).and_then(|it| describe(kind, &it)),
+                ),
+            }
         };
         Ok(terminal::show(&[vec![format!("{name} is {kind}")], lines.context(name)?].concat())?)
     }
@@ -36,24 +58,33 @@ impl Inspect {
 
 fn describe(kind: Kind, bytes: &[u8]) -> Result<Vec<String>> {
     let stream = |id: &StreamId| format!("stream: {id}");
-    let token = |id, name, grants: Vec<(KeyId, GrantId)>| {
-        let grants = grants
-            .iter()
-            .map(|(key, grant)| format!("generation {}: grant {grant}", key.generation()));
-        [stream(id), format!("subscriber: {name}")].into_iter().chain(grants).collect::<Vec<_>>()
-    };
+    let token = |id, name| vec![stream(id), format!("subscriber: {name}")];
+    let section = |key: KeyId, grant| format!("generation {}: grant {grant}", key.generation());
     Ok(match kind {
         Kind::PublicKey => describe_key(&PublicKey::from_bytes(bytes)?),
         Kind::MasterKey => describe_key(MasterKey::from_bytes(bytes)?.public_key()),
         Kind::Identity => vec![stream(Identity::from_bytes(bytes)?.stream())],
         Kind::PToken => {
             let it = PToken::from_bytes(bytes)?;
-            token(it.stream(), it.subscriber(), it.grants().collect())
+            let sections = it.grants().map(|(key, grant)| section(key, grant));
+            let until = it.until().map(|it| format!("until: {}", owner_notes::time(it)));
+            token(it.stream(), it.subscriber()).into_iter().chain(sections).chain(until).collect()
         }
         Kind::MToken => {
             let it = MToken::from_bytes(bytes)?;
-            let columns = format!("columns: {}", list(it.columns()));
-            [token(it.stream(), it.subscriber(), it.grants().collect()), vec![columns]].concat()
+            let sections = (it.openings()).map(|(key, grant, columns)| {
+                format!("{}, which opens {}", section(key, grant), list(columns))
+            });
+            let latest = format!("columns: {}", list(it.columns()));
+            token(it.stream(), it.subscriber())
+                .into_iter()
+                .chain(sections)
+                .chain([latest])
+                .collect()
+        }
+        Kind::Signer => {
+            let it = Signer::from_bytes(bytes)?;
+            vec![stream(it.stream()), format!("producer: {}", it.name())]
         }
         Kind::Ledger => {
             let it = Ledger::from_bytes(bytes)?;
@@ -80,12 +111,24 @@ fn describe_key(key: &PublicKey) -> Vec<String> {
         format!("cover: {}", schema.cover().unwrap_or(0)),
         format!("smallest sealed row: {} bytes", schema.smallest_sealed_size()),
     ];
-    lines.extend(schema.columns().iter().map(|column| {
-        let selectable = if column.is_selectable() { ", selectable" } else { "" };
-        let group = column.group().map_or(String::new(), |group| format!(", in group {group}"));
-        format!("column {}: {}{selectable}{group}", column.name(), column.column_type())
-    }));
+    lines.extend(schema.is_signed().then(|| "signed: only enrolled producers can write".into()));
+    lines.extend(schema.columns().iter().map(describe_column));
     lines
+}
+
+fn describe_column(column: &Column) -> String {
+    let listed = |key, items: String| (!items.is_empty()).then(|| format!("{key} [{items}]"));
+    let traits = [
+        Some(column.column_type().to_string()),
+        column.is_selectable().then(|| "selectable".into()),
+        listed("cuts", list(column.cuts())),
+        listed("prefixes", list(column.prefixes())),
+        listed("excludable", list(column.excludable())),
+        column.has_presence().then(|| "presence".into()),
+        column.group().map(|group| format!("in group {group}")),
+        column.is_routing().then(|| "for routing, and so PUBLIC to whoever sees a record".into()),
+    ];
+    format!("column {}: {}", column.name(), list(traits.into_iter().flatten()))
 }
 
 fn describe_record(record: &Record<'_>) -> String {

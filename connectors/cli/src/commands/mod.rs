@@ -4,18 +4,23 @@ mod consume;
 mod decrypt;
 mod demo;
 mod encrypt;
+mod enrol;
 mod grant;
 mod grants;
 mod infer;
 mod init;
 mod inspect;
+mod lock;
+mod owner_notes;
 mod produce;
 mod publish;
 mod replay;
+mod retire;
 mod revoke;
 mod rotate;
 mod select;
 mod selector;
+mod token;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -61,6 +66,10 @@ enum Command {
     Grant(grant::Grant),
     Revoke(revoke::Revoke),
     Rotate(rotate::Rotate),
+    Retire(retire::Retire),
+    Enrol(enrol::Enrol),
+    Lock(lock::Lock),
+    Token(token::Token),
     Grants(grants::Grants),
     Publish(publish::Publish),
     Produce(produce::Produce),
@@ -95,6 +104,10 @@ impl Cli {
             Command::Grant(command) => command.run(),
             Command::Revoke(command) => command.run(),
             Command::Rotate(command) => command.run(),
+            Command::Retire(command) => command.run(),
+            Command::Enrol(command) => command.run(),
+            Command::Lock(command) => command.run(),
+            Command::Token(command) => command.run(),
             Command::Grants(command) => command.run(),
             Command::Publish(command) => command.run(kafka),
             Command::Produce(command) => command.run(kafka),

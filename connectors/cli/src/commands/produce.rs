@@ -68,6 +68,7 @@ impl Produce {
         let mut options = self.kafka.options(kafka)?;
         options.budget = self.work.start()?;
         options.read = self.read.options();
+        options.signer = self.seal.signer()?;
         options.reuse = self.seal.reuse();
         options.partition_by = self.partition_by.clone();
         options.instance = self.instance.clone();

@@ -2,6 +2,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::fs::{self, OpenOptions};
 use std::io::{self, Write};
 use std::path::PathBuf;
+use std::time::SystemTime;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use blindsieve::{KeyId, Kind, PToken, RecordError, RecordWriter, Selector};
@@ -46,6 +47,7 @@ impl Select {
         }
         let tokens = self.load_tokens()?;
         let mut selector = Selector::new(tokens[0].stream().clone(), budget);
+        selector.set_time(SystemTime::now())?;
         selector.subscribe(tokens.clone())?;
 
         let folder = || self.out_dir.display().to_string();
@@ -63,6 +65,7 @@ impl Select {
         };
         let mut writers = tokens.iter().map(spool).collect::<io::Result<Vec<_>>>()?;
         let (mut matches, mut held, mut skipped) = (vec![0u64; tokens.len()], 0, 0u64);
+        let is_signed = tokens.iter().any(PToken::is_signed);
         let mut by_key = BTreeMap::<KeyId, u64>::new();
 
         let read = record_input::for_each_batch(
@@ -70,13 +73,17 @@ impl Select {
             budget.record_bytes,
             true,
             |records, place| {
+                selector.set_time(SystemTime::now())?;
                 for (at, (record, verdict)) in
                     records.iter().zip(selector.select(records)).enumerate()
                 {
                     let key = match &verdict {
                         Ok(selection) => selection.key(),
                         Err(RecordError::UnknownKey(key)) => *key,
-                        Err(_) if self.skip_unreadable => {
+                        Err(error)
+                            if self.skip_unreadable || is_signed && blames_producer(error) =>
+                        {
+                            tracing::warn!("{}: {error}; skipped", place.of(at));
                             skipped += 1;
                             continue;
                         }
@@ -111,6 +118,9 @@ impl Select {
             let path = self.out_dir.join(file_name(token));
             writer.finish().and_then(|spool| fs::rename(spool.path, &path)).with_context(folder)?;
             say!("  {}: {matches}", path.display());
+            if let Some(until) = token.until().filter(|until| *until <= SystemTime::now()) {
+                say!("    its grant ended at {}", super::owner_notes::time(until));
+            }
             for (key, rows) in by_key.iter().filter(|(key, _)| !covers(token, **key)) {
                 say!(
                     "    not tested: {rows} of generation {}, which its token does not cover",
@@ -143,6 +153,13 @@ impl Select {
         ensure!(!tokens.is_empty(), "give at least one --token");
         Ok(tokens)
     }
+}
+
+/// These do not stop a signed stream. The others may as well mean a mistaken token or setting.
+fn blames_producer(error: &RecordError) -> bool {
+    use RecordError::{Forged, Format, RemovedProducer, Unsigned};
+
+    matches!(error, Unsigned | Forged | RemovedProducer | Format(_))
 }
 
 fn covers(token: &PToken, key: KeyId) -> bool {

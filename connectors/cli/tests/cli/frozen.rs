@@ -10,15 +10,16 @@ const ALICE_GETS: &str = r#"{"id":1,"weight":71.5,"fever":true,"born":"1980-02-2
 {"id":3,"weight":null,"fever":null,"born":null,"seen":null,"extra":null,"ward":"ícu"}
 "#;
 
-fn version_1() -> Site {
+fn frozen(version: u8) -> Site {
     let site = site();
-    site.shell(&format!("cp -r {}/tests/frozen/v1/. .", env!("CARGO_MANIFEST_DIR"))).succeeded();
+    let source = format!("{}/tests/frozen/v{version}", env!("CARGO_MANIFEST_DIR"));
+    site.shell(&format!("cp -r {source}/. .; chmod -R go-rwx .")).succeeded();
     site
 }
 
 #[test]
 fn old_records_open_with_old_tokens() {
-    let site = version_1();
+    let site = frozen(1);
     assert_eq!(
         site.ok("decrypt alice.sealed --token owner/grants/alice.mtoken").stdout,
         ALICE_GETS.repeat(2)
@@ -29,7 +30,7 @@ fn old_records_open_with_old_tokens() {
 
 #[test]
 fn new_records_under_an_old_key_match_old_tokens() {
-    let site = version_1();
+    let site = frozen(1);
     site.ok(&format!("{ENCRYPT} rows.jsonl"));
     site.ok(SELECT);
     assert_eq!(site.ok(DECRYPT).stdout, ALICE_GETS);
@@ -37,7 +38,7 @@ fn new_records_under_an_old_key_match_old_tokens() {
 
 #[test]
 fn an_old_owner_s_folder_makes_new_tokens_for_old_records() {
-    let site = version_1();
+    let site = frozen(1);
     assert!(site.ok("grants --owner owner").stdout.contains("bob: revoked"));
     let policy = "SELECT id WHERE weight = 71.50 AND fever = 'yes' AND born = '1980-02-29' \
         AND seen = '2026-04-03 16:30:00.250+02:00' AND extra = '{\\\"a\\\": [1.5]}' OR id = 2";
@@ -51,7 +52,7 @@ fn an_old_owner_s_folder_makes_new_tokens_for_old_records() {
 
 #[test]
 fn old_control_entries_verify() {
-    let site = version_1();
+    let site = frozen(1);
     let entry = |name: &str| Entry::from_bytes(&site.read(&format!("{name}.entry"))).unwrap().1;
     assert!(
         matches!(entry("key"), Entry::Key(key) if key.as_bytes() == site.read("owner/stream.pub"))
@@ -67,9 +68,80 @@ fn old_control_entries_verify() {
 
 #[test]
 fn inspect_reads_every_kind_and_shows_no_literal() {
-    let site = version_1();
+    let site = frozen(1);
     let shown = site.shell("for file in $(find owner *.sealed *.entry -type f | LC_ALL=C sort); do blindsieve inspect $file; done");
     let shown = shown.succeeded().stdout;
     assert!(!shown.to_lowercase().contains("ícu"));
     insta::assert_snapshot!(shown);
+}
+
+/// The release of version 1 made `overreaching` from its `owner`. Alice's tokens
+/// hold a replaced grant that reaches further back than her live one, and bob's a revoked one. The
+/// current generation has two classes of cover, and more conjunctions than that.
+#[test]
+fn a_version_1_folder_whose_tokens_held_too_much_migrates_once() {
+    let site = frozen(1);
+    site.shell("cp -r overreaching/. owner").succeeded();
+    let held = |file: &str| {
+        site.ok(&format!("inspect owner/grants/{file}")).stdout.contains("generation 1")
+    };
+    assert!(held("alice.ptoken") && held("bob.mtoken"));
+
+    let first = site.ok("grants --owner owner").said(&[
+        "tokens of alice",
+        "generation 1 are no longer",
+        "tokens of bob",
+        "cover is weak in generation 2",
+    ]);
+    assert!(!held("alice.ptoken") && !held("bob.mtoken") && held("alice.mtoken"));
+    let second = site.ok("grants --owner owner");
+    assert!(second.stdout == first.stdout && !second.stderr.contains("tokens of"));
+    assert_eq!(
+        site.ok("decrypt alice.sealed --token owner/grants/alice.mtoken").stdout,
+        ALICE_GETS.repeat(2)
+    );
+    assert!(
+        site.ok("grants --log --owner owner")
+            .stdout
+            .contains("time not recorded     grant alice: SELECT *")
+    );
+}
+
+/// Generation 3 is signed and routed, with a slot of each kind. Both producers sealed `rows.jsonl`,
+/// and then south was removed.
+const FROM_NORTH: &str = "{\"id\":1,\"ward\":\"ÍCU \",\"code\":\"E11.9\",\"from\":\"north\"}\n";
+
+#[test]
+fn version_2_records_open_with_its_tokens_and_new_ones_match_them() {
+    let site = frozen(2);
+    let opened = |file: &str| {
+        site.ok(&format!("decrypt {file} --token owner/grants/alice.mtoken --producer-column from"))
+    };
+    assert_eq!(opened("alice.sealed").said(&["signed by south"]).stdout, FROM_NORTH);
+    site.ok(SELECT).said(&["Skipped 4"]);
+    assert_eq!(opened("out/alice.sealed").stdout, FROM_NORTH);
+    site.ok(&format!("{ENCRYPT} rows.jsonl --signer owner/producers/north.signer"));
+    site.ok(SELECT);
+    assert_eq!(opened("out/alice.sealed").stdout, FROM_NORTH);
+}
+
+#[test]
+fn a_locked_version_2_folder_makes_new_tokens_for_its_records() {
+    let site = frozen(2).with("BLINDSIEVE_PASSPHRASE_FILE", "passphrase");
+    assert_eq!(
+        site.ok("grants --log --owner locked").stdout,
+        site.ok("grants --log --owner owner").stdout
+    );
+    site.ok("grant carol \"SELECT id WHERE id < 10 AND code <> 'none'\" --owner locked");
+    site.ok("token carol --out carol.mtoken --owner locked");
+    site.ok("select rows.sealed --out-dir out --token locked/grants/carol.ptoken");
+    assert_eq!(
+        site.ok("decrypt out/carol.sealed --token carol.mtoken").stdout,
+        "{\"id\":1}\n{\"id\":2}\n"
+    );
+
+    let entry = |name: &str| Entry::from_bytes(&site.read(&format!("{name}.entry"))).unwrap().1;
+    assert!(matches!(entry("key"), Entry::Key(key) if key.schema().is_signed()));
+    assert!(matches!(entry("grant"), Entry::Grant(token) if token.until().is_some()));
+    assert!(matches!(entry("retirement"), Entry::Retirement(2, _)));
 }

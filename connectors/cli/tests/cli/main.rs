@@ -1,8 +1,10 @@
 //! The binary on files and pipes. Tests that need Kafka are in `integration/`.
 
+mod access;
 mod docs;
 mod frozen;
 mod limits;
+mod lock;
 mod messages;
 mod owner_folder;
 mod rows;

@@ -10,11 +10,11 @@ pub(super) const PATIENTS_EACH: usize = 50;
 pub(super) const COLUMNS: &str = r#"column = [
     { name = "id", type = "integer" },
     { name = "name", type = "text" },
-    { name = "age", type = "integer" },
+    { name = "age", type = "integer", cuts = [40, 65] },
     { name = "hospital", type = "text", selectable = true },
     { name = "ward", type = "text", selectable = true },
     { name = "fever", type = "boolean", selectable = true },
-    { name = "nausea", type = "boolean", selectable = true },
+    { name = "nausea", type = "boolean" },
 ]"#;
 
 #[derive(Serialize)]
@@ -38,8 +38,10 @@ pub(super) struct Subscriber {
 pub(super) const SUBSCRIBERS: [Subscriber; 3] = [
     Subscriber {
         name: "research",
-        policy: "SELECT id WHERE fever = true AND nausea = true",
-        expects: |it| (it.fever && it.nausea).then(|| format!(r#"{{"id":{}}}"#, it.id)),
+        policy: "SELECT id WHERE fever AND age BETWEEN 40 AND 64",
+        expects: |it| {
+            (it.fever && (40..65).contains(&it.age)).then(|| format!(r#"{{"id":{}}}"#, it.id))
+        },
     },
     Subscriber {
         name: "north-icu",

@@ -1,16 +1,20 @@
 //! Small files, read within a bound and replaced in one step.
 
+pub(crate) mod age_files;
+
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::os::fd::AsFd;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
+use age_files::Identities;
 use anyhow::{Context, Result, anyhow, ensure};
 use blindsieve::{FormatError, Kind, Schema};
 use zeroize::Zeroizing;
 
-use crate::draft::Draft;
+use crate::draft::{self, Draft};
+use crate::terminal::say;
 
 /// An M-token for 256 conjunctions of 1,024 cells takes some 600 MB.
 const KEY_BYTES: u64 = 4 << 30;
@@ -36,10 +40,67 @@ pub(crate) fn load<T>(
     kind: Kind,
     parse: impl Fn(&[u8]) -> Result<T, FormatError>,
 ) -> Result<T> {
+    load_with(path, kind, &Identities::default(), parse)
+}
+
+/// As [`load`], and the file may be encrypted with age to one of these identities.
+pub(crate) fn load_with<T>(
+    path: &Path,
+    kind: Kind,
+    identities: &Identities,
+    parse: impl Fn(&[u8]) -> Result<T, FormatError>,
+) -> Result<T> {
     let (mut file, name) = open(Some(path))?;
     let start = read_start(&mut file).context(name.clone())?;
-    kind.check(&start).context(name.clone())?;
-    parse(&read_rest(file, &start).context(name.clone())?).context(name)
+    let read = || {
+        if !age_files::is_encrypted(&start) {
+            kind.check(&start)?;
+            return read_plain(file, &start, path);
+        }
+        let remedy = match kind {
+            Kind::MToken => "; give its --identity, or take it out of a locked folder with `token`",
+            Kind::Signer => "; take it out of a locked folder with `enrol NAME --out FILE`",
+            _ => "",
+        };
+        let opened = identities.open(&read_rest(file, &start)?)?;
+        opened.with_context(|| {
+            format!("it is encrypted with age, and no identity here opens it{remedy}")
+        })
+    };
+    read().and_then(|bytes| Ok(parse(&bytes)?)).context(name)
+}
+
+/// As [`read_rest`], with a warning if it is a secret that others can read.
+pub(crate) fn read_plain(file: File, start: &[u8], path: &Path) -> Result<Zeroizing<Vec<u8>>> {
+    if let Ok(Kind::MToken | Kind::Identity | Kind::MasterKey | Kind::Ledger | Kind::Signer) =
+        Kind::of(start)
+    {
+        warn_if_exposed(&file, path);
+    }
+    read_rest(file, start)
+}
+
+/// A passphrase or an age identity.
+pub(crate) fn read_secret(path: &Path, limit: usize) -> Result<Zeroizing<Vec<u8>>> {
+    let (file, name) = open(Some(path))?;
+    warn_if_exposed(&file, path);
+    read_bounded(file, limit).context(name)
+}
+
+pub(crate) fn read_bounded(input: impl Read, limit: usize) -> Result<Zeroizing<Vec<u8>>> {
+    let mut bytes = Zeroizing::new(Vec::with_capacity(limit + 1));
+    input.take(limit as u64 + 1).read_to_end(&mut bytes)?;
+    ensure!(bytes.len() <= limit, "it has more than {limit} bytes");
+    Ok(bytes)
+}
+
+fn warn_if_exposed(file: &File, path: &Path) {
+    if file.metadata().is_ok_and(|it| it.is_file() && it.mode() & 0o044 != 0) {
+        say!(
+            "warning: {0} is secret, and others can read it; run `chmod 600 {0}`.",
+            path.display()
+        );
+    }
 }
 
 /// Enough for [`Kind::of`].
@@ -59,8 +120,12 @@ pub(crate) fn read_rest(file: File, start: &[u8]) -> Result<Zeroizing<Vec<u8>>> 
 }
 
 pub(crate) fn kind_of(path: &Path) -> Option<Kind> {
-    let mut file = File::open(Some(path).filter(|path| path.is_file())?).ok()?;
-    Kind::of(&read_start(&mut file).ok()?).ok()
+    Kind::of(&start_of(path)?).ok()
+}
+
+/// Of a regular file only, since reading a pipe would use it up.
+pub(crate) fn start_of(path: &Path) -> Option<Vec<u8>> {
+    read_start(&mut File::open(Some(path).filter(|path| path.is_file())?).ok()?).ok()
 }
 
 /// Windows shells write UTF-16 when output is redirected, and editors add a byte-order mark.
@@ -83,6 +148,12 @@ pub(crate) fn check_output(path: &Path, input: &File) -> Result<()> {
     let (Ok(output), input) = (fs::metadata(path), input.metadata()?) else { return Ok(()) };
     let is_input = output.is_file() && (output.dev(), output.ino()) == (input.dev(), input.ino());
     ensure!(!is_input, "{}: this is the input; write to another file", path.display());
+    let is_encrypted = start_of(path).is_some_and(|start| age_files::is_encrypted(&start));
+    ensure!(
+        !is_encrypted,
+        "{}: this is encrypted with age, and may be a key; write to another file",
+        path.display()
+    );
     match kind_of(path).filter(|kind| *kind != Kind::RecordFile) {
         Some(kind) => Err(anyhow!("{}: this is {kind}; write to another file", path.display())),
         None => Ok(()),
@@ -93,4 +164,14 @@ pub(crate) fn replace(path: &Path, bytes: &[u8], mode: u32) -> Result<()> {
     let mut draft = Draft::new(path, mode)?;
     draft.file.write_all(bytes).with_context(|| path.display().to_string())?;
     draft.keep()
+}
+
+/// For good, if it is there.
+pub(crate) fn remove(path: &Path) -> Result<()> {
+    match fs::remove_file(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        other => other
+            .and_then(|()| draft::sync_folder(path))
+            .with_context(|| path.display().to_string()),
+    }
 }
