@@ -7,12 +7,13 @@ use blindsieve::*;
 use blindsieve_fuzz::frozen;
 
 static ROLES: LazyLock<Mutex<(Selector, Opener, Vec<Opened>)>> = LazyLock::new(|| {
-    let token = PToken::from_bytes(frozen!("owner/grants/alice.ptoken")).unwrap();
+    let token = PToken::from_bytes(frozen!("v2/owner/grants/alice.ptoken")).unwrap();
     let mut selector = Selector::new(token.stream().clone(), Budget::default());
+    selector.set_time(std::time::UNIX_EPOCH).unwrap();
     selector.subscribe(vec![token]).unwrap();
-    let token = MToken::from_bytes(frozen!("owner/grants/alice.mtoken")).unwrap();
+    let token = MToken::from_bytes(frozen!("v2/owner/grants/alice.mtoken")).unwrap();
     let mut opener = Opener::new(token, Budget::default()).unwrap();
-    let rows = opener.decrypt(&records(frozen!("alice.sealed"))).into_iter().flatten().collect();
+    let rows = opener.decrypt(&records(frozen!("v2/alice.sealed"))).into_iter().flatten().collect();
     Mutex::new((selector, opener, rows))
 });
 
@@ -28,7 +29,7 @@ libfuzzer_sys::fuzz_target!(|file: &[u8]| {
         *checksum = crc32fast::hash(content).to_be_bytes();
     }
     // Pairings are slow, so none is spent on a record that is unchanged.
-    let sealed = frozen!("rows.sealed");
+    let sealed = frozen!("v2/rows.sealed");
     records.retain(|it| !sealed.windows(it.record.len()).any(|known| known == it.record));
     selector.select(&records);
     for opened in opener.decrypt(&records).into_iter().flatten() {
