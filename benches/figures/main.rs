@@ -8,6 +8,7 @@ mod costs;
 mod flights;
 mod kafka;
 mod measure;
+mod policies;
 mod scaling;
 mod start_up;
 #[path = "../unit.rs"]
@@ -15,10 +16,13 @@ mod unit;
 
 fn main() {
     let wanted: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let sections: [(&str, fn()); 8] = [
+    let sections: [(&str, fn()); _] = [
         ("costs", costs::costs),
         ("start-up", start_up::start_up),
         ("reuse", costs::reuse),
+        ("range", policies::range),
+        ("tenants", policies::tenants),
+        ("signatures", policies::signatures),
         ("threads", costs::threads),
         ("scaling", scaling::scaling),
         ("limits", scaling::limits),
