@@ -135,3 +135,11 @@ tests:
     promql_expr_test:
       - { expr: "count(ALERTS)", eval_time: 2m, exp_samples: [{ labels: "{}", value: 4 }] }
       - { expr: "count(ALERTS)", eval_time: 80m, exp_samples: [] }
+  # A new subscriber's counter, on a selector that has run for long.
+  - interval: 1m
+    input_series:
+      - { series: 'blindsieve_start_timestamp_seconds{stream="s"}', values: "0x200" }
+      - { series: 'blindsieve_undelivered_total{stream="s",subscriber="a"}', values: "_x90 5x110" }
+    promql_expr_test:
+      - { expr: "count(ALERTS)", eval_time: 95m, exp_samples: [{ labels: "{}", value: 1 }] }
+      - { expr: "count(ALERTS)", eval_time: 170m, exp_samples: [] }

@@ -40,6 +40,8 @@ groups:
           sum by (stream, subscriber) (increase(blindsieve_undelivered_total[1h])) > 0
           or sum by (stream, subscriber) (blindsieve_undelivered_total
             and on (instance, stream, role) time() - blindsieve_start_timestamp_seconds < 3600) > 0
+          or sum by (stream, subscriber) (blindsieve_undelivered_total
+            unless blindsieve_undelivered_total offset 1h) > 0
         labels: { severity: critical }
         annotations: { summary: "A subscriber lacks rows until they are replayed." }
       - alert: BlindsievePartitionHeldUp

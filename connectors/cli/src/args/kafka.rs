@@ -22,7 +22,7 @@ pub(crate) struct KafkaArgs {
     #[arg(long, value_name = "PREFIX")]
     topic_prefix: Option<String>,
     /// Log in with the bearer token that this shell command prints; it is run again in time
-    #[arg(long, value_name = "CMD")]
+    #[arg(long, value_name = "CMD", hide_default_value = true)]
     oauth_command: Option<String>,
 }
 

@@ -14,7 +14,7 @@ use futures::{FutureExt, StreamExt};
 use crate::args::kafka::other_cluster;
 use crate::args::{IdentityArgs, KafkaArgs, OutputArgs, ServiceArgs, WorkArgs};
 use crate::files;
-use crate::settings::KafkaSettings;
+use crate::settings::{KafkaSettings, UsageError};
 use crate::shutdown::{self, Shutdown};
 use crate::terminal::count;
 
@@ -39,10 +39,10 @@ pub(crate) struct Consume {
     #[arg(long, value_name = "LIST")]
     to_brokers: Option<String>,
     /// Like -X, for the cluster of --to-brokers
-    #[arg(long, value_name = "KEY=VALUE")]
+    #[arg(long, value_name = "KEY=VALUE", hide_default_value = true)]
     to_setting: Vec<String>,
     /// Like --oauth-command, for the cluster of --to-brokers
-    #[arg(long, value_name = "CMD")]
+    #[arg(long, value_name = "CMD", hide_default_value = true)]
     to_oauth_command: Option<String>,
     /// With --to-topic: give each record this column's text as its key, as a compacted topic needs
     #[arg(long, value_name = "COLUMN")]
@@ -65,6 +65,12 @@ pub(crate) struct Consume {
 
 impl Consume {
     pub(crate) fn run(self, kafka: &KafkaSettings) -> Result<()> {
+        let is_bridge = self.to_brokers.is_some() || !self.to_setting.is_empty();
+        if self.to_topic.is_none() && (is_bridge || self.key_column.is_some()) {
+            // Or the plaintext would go to stdout, which is often a log.
+            let why = "--to-brokers, --to-setting and --key-column need --to-topic";
+            return Err(UsageError(why.into()).into());
+        }
         let mut options = self.kafka.options(kafka)?;
         options.budget = self.work.start()?;
         options.instance = self.instance.clone();

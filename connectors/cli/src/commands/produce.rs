@@ -14,7 +14,7 @@ use crate::args::{KafkaArgs, KeyArg, ReadArgs, SealArgs, ServiceArgs, WorkArgs};
 use crate::monitor::Monitor;
 use crate::progress::Progress;
 use crate::row_input::{Rejects, RowInput};
-use crate::settings::KafkaSettings;
+use crate::settings::{KafkaSettings, UsageError};
 use crate::terminal::{count, say};
 use crate::{files, shutdown};
 
@@ -34,10 +34,10 @@ pub(crate) struct Produce {
     #[arg(long, value_name = "LIST")]
     from_brokers: Option<String>,
     /// Like -X, for the cluster of --from-brokers
-    #[arg(long, value_name = "KEY=VALUE")]
+    #[arg(long, value_name = "KEY=VALUE", hide_default_value = true)]
     from_setting: Vec<String>,
     /// Like --oauth-command, for the cluster of --from-brokers
-    #[arg(long, value_name = "CMD")]
+    #[arg(long, value_name = "CMD", hide_default_value = true)]
     from_oauth_command: Option<String>,
     #[command(flatten)]
     key: KeyArg,
@@ -65,6 +65,11 @@ pub(crate) struct Produce {
 
 impl Produce {
     pub(crate) fn run(self, kafka: &KafkaSettings) -> Result<()> {
+        let is_bridge = self.from_brokers.is_some() || !self.from_setting.is_empty();
+        if is_bridge && self.from_topic.is_none() && self.file.is_none() {
+            let why = "--from-brokers and --from-setting need --from-topic";
+            return Err(UsageError(why.into()).into());
+        }
         let mut options = self.kafka.options(kafka)?;
         options.budget = self.work.start()?;
         options.read = self.read.options();

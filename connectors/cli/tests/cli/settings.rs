@@ -46,6 +46,35 @@ fn kafka_settings_pass_through_from_each_source_and_are_guarded() {
 }
 
 #[test]
+fn the_flags_of_a_bridge_need_its_topic() {
+    let site = visits_site("");
+    for (command, part) in [
+        ("consume --token owner/grants/alice.mtoken --to-brokers 127.0.0.1:1", "need --to-topic"),
+        ("consume --token owner/grants/alice.mtoken --key-column id", "need --to-topic"),
+        ("produce --key owner/stream.pub --from-brokers 127.0.0.1:1", "need --from-topic"),
+    ] {
+        let run = site.shell(&format!("blindsieve {command} --brokers 127.0.0.1:1")).said(&[part]);
+        assert_eq!(run.code, Some(2), "{run:?}");
+    }
+}
+
+#[test]
+fn help_shows_no_secret_of_the_settings_file() {
+    let site = site();
+    let mut settings = String::from("oauth-command = 'echo hunter2'\nbrokers = 'shown:9092'\n");
+    for side in ["to", "from"] {
+        settings += &format!("{side}-setting = ['sasl.password=hunter2']\n");
+        settings += &format!("{side}-oauth-command = 'echo hunter2'\n");
+    }
+    site.write("settings.toml", settings);
+    for command in ["consume", "produce"] {
+        let script = format!("blindsieve {command} --config settings.toml --help");
+        let help = site.shell(&script).succeeded().stdout;
+        assert!(help.contains("shown:9092") && !help.contains("hunter2"), "{help}");
+    }
+}
+
+#[test]
 fn the_sample_files_are_valid() {
     let config = blindsieve_harness::in_repository("config");
     let config = config.display();

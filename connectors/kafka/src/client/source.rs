@@ -142,6 +142,10 @@ impl Source {
 
     /// Whether finding no record means that there is none.
     pub(crate) fn is_in_touch(&mut self) -> bool {
+        // A standby has an empty share. With none, the group's own cluster may be gone.
+        if self.share.is_none() {
+            return false;
+        }
         let is_owned = |partition: &i32| self.owned.iter().flatten().any(|it| it == partition);
         let Some(partition) = self.watch.latest.leaderless().find(is_owned) else { return true };
         self.nag

@@ -16,9 +16,12 @@ use crate::client::ffi::Description;
 use crate::client::{PATIENCE, lookup};
 use crate::error::Error;
 use crate::names::Topic;
+use crate::stage::failure::Failure;
 
 pub(super) const POLICY: &str = "cleanup.policy";
 pub(super) const LARGEST: &str = "max.message.bytes";
+/// librdkafka's default for a batch of several records.
+pub(super) const BATCH_BYTES: usize = 1_000_000;
 const MOST_WARNINGS: usize = 12;
 const TOPICS_AT_ONCE: usize = 500;
 
@@ -29,13 +32,22 @@ pub(super) struct Audit<'a> {
     warnings: Vec<String>,
     /// Topics whose settings Kafka would not show.
     unseen: Vec<Topic>,
+    /// One of those, and a batch for it that is over the brokers' usual limit.
+    doubted: Option<(Topic, usize)>,
 }
 
 impl<'a> Audit<'a> {
     pub(super) fn new(cluster: &'a Cluster, any_topic: &str) -> Result<Self, Error> {
         let brokers = lookup::brokers(cluster.client(), any_topic, &cluster.stop)?;
         let admin = cluster.config.create()?;
-        Ok(Self { cluster, admin, brokers, warnings: Vec::new(), unseen: Vec::new() })
+        Ok(Self {
+            cluster,
+            admin,
+            brokers,
+            warnings: Vec::new(),
+            unseen: Vec::new(),
+            doubted: None,
+        })
     }
 
     /// A control topic must keep its entries, and take a batch of `needed` bytes. That limit is
@@ -47,6 +59,9 @@ impl<'a> Audit<'a> {
         wanted: &Settings,
     ) -> Result<(), Error> {
         let Some(found) = self.settings_of(std::slice::from_ref(topic)).remove(topic) else {
+            if needed > BATCH_BYTES {
+                self.doubted = Some((topic.clone(), needed));
+            }
             return Ok(());
         };
         let is_bounded =
@@ -67,6 +82,22 @@ impl<'a> Audit<'a> {
             })?;
         }
         Ok(())
+    }
+
+    /// Adds the likely remedy to a refusal of entries whose topic's limit could not be seen.
+    pub(super) fn explain(&self, failure: Failure) -> Error {
+        match (&self.doubted, failure) {
+            (Some((topic, needed)), failure @ (Failure::Refused(_) | Failure::Narrowed(_))) => {
+                let mend = self.command(topic, LARGEST, &needed.to_string());
+                let why = format!(
+                    "the entries may outgrow {LARGEST}, and raising it takes the ACLs \
+                     DescribeConfigs and AlterConfigs ({}). Run: {mend}",
+                    Error::from(failure)
+                );
+                Error::Refused(topic.to_string(), why)
+            }
+            (_, failure) => failure.into(),
+        }
     }
 
     /// These must take records of `record_bytes`, which have no key.

@@ -6,7 +6,7 @@ use std::fmt;
 use blindsieve::limits::DEFAULT_RECORD_BYTES;
 use blindsieve::{Entry, Ledger, Owner, OwnerError, PToken, SubscriberName};
 
-use super::audit::{Audit, LARGEST, POLICY};
+use super::audit::{Audit, BATCH_BYTES, LARGEST, POLICY};
 use super::state::{Ignored, State};
 use super::topics::{self, Settings};
 use crate::client::PATIENCE;
@@ -24,8 +24,6 @@ use crate::worker::{self, Stop, Worker};
 const ENTRY_BYTES: usize = 32 << 20;
 /// Room in a batch for an entry's key and framing.
 const ENTRY_OVERHEAD: usize = 512;
-/// librdkafka's default for a batch of several records.
-const BATCH_BYTES: usize = 1_000_000;
 const DEFAULT_PARTITIONS: u16 = 4;
 
 /// A control topic, and a Kafka key in it.
@@ -176,7 +174,7 @@ fn run(publication: &Publication, options: &Options, stop: &Stop) -> Result<Publ
     let new = lacking.iter().map(|(place, entry)| output(place, Some(entry)));
     let outputs: Vec<_> = new.chain(superseded.iter().map(|place| output(place, None))).collect();
     if !outputs.is_empty() {
-        transactor.commit(&outputs, None)?;
+        transactor.commit(&outputs, None).map_err(|failure| audit.explain(failure))?;
     }
     if let Some(error) = uncreated {
         return Err(Error::PartlyPublished(error.into()));

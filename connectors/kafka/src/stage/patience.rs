@@ -7,8 +7,13 @@ use crate::client::ffi::Description;
 use crate::error::Error;
 use crate::names::{self, Topic};
 
+/// A topic may be mended without a replica's return, but each try can hold everyone up again.
+const LEAST_REST: Duration = Duration::from_secs(300);
+const LIMITS_OF_REST: u32 = 10;
+
 pub(super) struct Patience {
     pub(super) limit: Duration,
+    least_rest: Duration,
     ailing: HashMap<Topic, Ailment>,
 }
 
@@ -30,7 +35,7 @@ struct Ailment {
 
 impl Patience {
     pub(super) fn new(limit: Duration) -> Self {
-        Self { limit, ailing: HashMap::new() }
+        Self { limit, least_rest: LEAST_REST, ailing: HashMap::new() }
     }
 
     /// Fails with [`Error::Refused`] once the limit is over, and before that if sending is in vain.
@@ -47,6 +52,11 @@ impl Patience {
         if !names::is_subscriber_topic(topic) || partitions().all(|it| it.in_sync >= it.replicas) {
             self.acquit(topic);
             return Ok(());
+        }
+        let rest = self.limit.saturating_mul(LIMITS_OF_REST).max(self.least_rest);
+        let has_rested = |it: &Ailment| it.given_up_at.is_some() && it.since.elapsed() >= rest;
+        if now.leaderless().count() == 0 && self.ailing.get(topic).is_some_and(has_rested) {
+            self.acquit(topic);
         }
         let (in_sync, lacks_leader) =
             (partitions().map(|it| it.in_sync).sum(), now.leaderless().count() > 0);
@@ -109,5 +119,14 @@ mod tests {
         assert!(!refuses("s.to.a", 2, Records::Unsent));
         assert!(refuses("s.to.b", 2, Records::LeftBehind));
         assert!(!refuses("s.dead", 0, Records::LeftBehind));
+    }
+
+    #[test]
+    fn a_topic_that_was_given_up_gets_a_real_try_after_a_rest() {
+        let (mut patience, topic) = (Patience::new(Duration::ZERO), "s.to.a".into());
+        assert!(patience.judge(&topic, &with(1), Records::Waiting).is_err());
+        assert!(patience.judge(&topic, &with(1), Records::Unsent).is_err());
+        patience.least_rest = Duration::ZERO;
+        assert!(patience.judge(&topic, &with(1), Records::Unsent).is_ok());
     }
 }
