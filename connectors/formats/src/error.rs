@@ -24,15 +24,30 @@ pub(crate) enum Problem {
     Encoding,
     #[error("the row is longer than {0} bytes (--max-row-bytes); is a quote or bracket left open?")]
     TooLong(usize),
-    #[error("a quote is never closed; if quotes are plain text in this file, pass --quotes none")]
+    #[error(
+        "a quote is never closed; if a backslash escapes quotes, pass --quotes backslash, and if \
+         they are plain text in this file, --quotes none"
+    )]
     OpenQuote,
     #[error(
         "a quote is out of place: a quoted field starts and ends at the delimiter and doubles the \
-         quotes inside it; if quotes are plain text in this file, pass --quotes none"
+         quotes inside it; if a backslash escapes them, pass --quotes backslash, and if they are \
+         plain text in this file, --quotes none"
     )]
     StrayQuote,
-    #[error("no header names the columns; see --delimiter, --header-line and --input-format")]
+    #[error(
+        "no header names the columns; see --no-header, --delimiter, --header-line and \
+         --input-format"
+    )]
     NoHeader,
+    #[error("this line could be a title or the header; say which is the header with --header-line")]
+    TitleOrHeader,
+    #[error("this is an array of objects; if those are the rows, name its key with --rows-at")]
+    Wrapped,
+    #[error("the object has no array under the keys of --rows-at")]
+    NoRowsThere,
+    #[error("this is a whole column, as pandas writes by default; export with orient=\"records\"")]
+    ByColumns,
     #[error("this looks like a row, but the header is on line {0}; if so, pass --header-line {0}")]
     RowAboveHeader(u64),
     #[error("the header lacks this column of the schema{0}")]
@@ -76,6 +91,12 @@ pub(crate) enum Problem {
          --decimal-mark point or --decimal-mark comma"
     )]
     DecimalMark,
+    #[error("the number has the other decimal mark than --decimal-mark says")]
+    OtherDecimalMark,
+    #[error(
+        "the comma could also separate a list; if it marks decimals, pass --decimal-mark comma"
+    )]
+    ListOrNumber,
     #[error(
         "the day and month could be either way round; pass --date-order dmy or --date-order mdy"
     )]
@@ -108,7 +129,9 @@ impl Problem {
 
     /// Whether a setting would let the value be read.
     pub(crate) fn wants_setting(&self) -> bool {
-        matches!(self, Self::DecimalMark | Self::DateOrder | Self::NoTimeZone)
+        use Problem::*;
+
+        matches!(self, DecimalMark | OtherDecimalMark | ListOrNumber | DateOrder | NoTimeZone)
     }
 }
 
@@ -121,7 +144,7 @@ impl ReadError {
     /// The same error without any key taken from the input, for logs that must hold no content.
     #[must_use]
     pub fn redacted(mut self) -> Self {
-        if let Problem::UnknownField(_) | Problem::Duplicate = self.0.problem {
+        if let Problem::UnknownField(_) | Problem::Duplicate | Problem::Wrapped = self.0.problem {
             self.0.column = Some("(a key of the input)".into());
         }
         self

@@ -16,6 +16,10 @@ pub struct ReadOptions {
     pub quotes: Quotes,
     /// The line of a table's header, counted from 1.
     pub header_line: Option<u64>,
+    /// A table has no header. Its fields are the schema's columns, in their order.
+    pub no_header: bool,
+    /// The keys, joined by dots, under which JSON holds its array of rows.
+    pub rows_at: Option<String>,
     /// What `1,234` and `1.234` mean.
     pub decimal_mark: Option<DecimalMark>,
     /// What `03/04/2026` means.
@@ -38,6 +42,8 @@ impl Default for ReadOptions {
             delimiter: None,
             quotes: Quotes::Double,
             header_line: None,
+            no_header: false,
+            rows_at: None,
             decimal_mark: None,
             date_order: None,
             time_zone: None,
@@ -107,6 +113,9 @@ choices! {
         Double = "double",
         /// A quote is a character like any other.
         None = "none",
+        /// A backslash escapes, as in PostgreSQL's `COPY` and MySQL's `INTO OUTFILE`. Fields may
+        /// also be quoted, unless tabs delimit them.
+        Backslash = "backslash",
     }
 }
 
@@ -176,7 +185,11 @@ impl FromStr for Encoding {
     type Err = OptionError;
 
     fn from_str(label: &str) -> Result<Self, OptionError> {
-        let known = encoding_rs::Encoding::for_label_no_replacement(label.as_bytes());
+        let find = |label: &str| encoding_rs::Encoding::for_label_no_replacement(label.as_bytes());
+        // Python's spellings: `latin-1`, `utf_16_le`, `utf-8-sig`.
+        let plain = label.to_ascii_lowercase().replace('_', "-");
+        let plain = plain.trim_end_matches("-sig").replace("-le", "le").replace("-be", "be");
+        let known = find(label).or_else(|| find(&plain)).or_else(|| find(&plain.replace('-', "")));
         known.map(Self).ok_or_else(|| OptionError("a label such as utf-8 or windows-1250".into()))
     }
 }

@@ -30,8 +30,10 @@ pub(crate) enum Content {
 /// What the rows of one table have in common.
 pub(crate) struct Header {
     pub(crate) line: u64,
-    pub(crate) source: Vec<u8>,
+    /// `None` if the table has no header.
+    pub(crate) source: Option<Vec<u8>>,
     pub(crate) names: Vec<String>,
+    pub(crate) delimiter: u8,
     pub(crate) marks: Marks,
 }
 

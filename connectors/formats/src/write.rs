@@ -84,8 +84,8 @@ pub fn deserialize<T: DeserializeOwned>(row: &Row) -> Result<T, DeserializeError
 pub enum Escaping {
     /// Text is written as it came.
     Raw,
-    /// Text that would start a formula gets a `'` in front. Control characters are escaped,
-    /// except for tabs and line ends.
+    /// Text that would start a formula, also after a `;` or a tab, gets a `'` in front. Control
+    /// characters are escaped, except for tabs and line ends.
     Spreadsheet,
     /// Every control character is escaped, and nothing else.
     Terminal,
@@ -194,12 +194,23 @@ fn csv_text(text: &str, escaping: Escaping) -> Cow<'_, str> {
         }
         Escaping::Terminal | Escaping::All => escape_controls(text, |_| false),
     };
-    let is_formula =
-        text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
-    match escaping {
-        Escaping::Spreadsheet | Escaping::All if is_formula => format!("'{escaped}").into(),
-        _ => escaped,
+    if !matches!(escaping, Escaping::Spreadsheet | Escaping::All) {
+        return escaped;
     }
+    let starts_formula = |text: &str| text.starts_with(['=', '+', '-', '@']);
+    let is_formula = text.starts_with(['\t', '\r']) || starts_formula(text.trim_start());
+    if !is_formula && !escaped.contains([';', '\t']) {
+        return escaped;
+    }
+    // Many spreadsheets start a cell at these too, whatever the quotes around them.
+    let mut cells = escaped.split_inclusive([';', '\t']);
+    let mut guarded = String::from(if is_formula { "'" } else { "" });
+    guarded.extend(cells.next());
+    for cell in cells {
+        let is_formula = starts_formula(cell.trim_start_matches([' ', '"']));
+        guarded.extend([if is_formula { "'" } else { "" }, cell]);
+    }
+    guarded.into()
 }
 
 impl<W: Write> fmt::Debug for RowWriter<W> {

@@ -23,6 +23,8 @@ fn written(text: &str, format: OutputFormat, escaping: Escaping) -> String {
 fn csv_text_starts_no_formula_and_steers_no_terminal() {
     for (text, escaping, line) in [
         ("=1+1", Escaping::Spreadsheet, "'=1+1,-4"),
+        ("x;=2;b; -3\t@4", Escaping::Spreadsheet, "x;'=2;b;' -3\t'@4,-4"),
+        ("x;=2", Escaping::Raw, "x;=2,-4"),
         (" @x", Escaping::All, "' @x,-4"),
         ("=1+1\u{1b}", Escaping::Raw, "=1+1\u{1b},-4"),
         ("=1\u{1b}[2J\n", Escaping::Terminal, "=1\\u001b[2J\\u000a,-4"),

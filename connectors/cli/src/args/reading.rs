@@ -15,12 +15,18 @@ pub(crate) struct ReadArgs {
     /// What separates its fields: one character, or tab
     #[arg(long, value_name = "CHAR")]
     delimiter: Option<Delimiter>,
-    /// Whether its fields may be quoted
-    #[arg(long, value_name = "double|none", default_value = "double")]
+    /// How its fields are quoted or escaped
+    #[arg(long, value_name = "double|none|backslash", default_value = "double")]
     quotes: Quotes,
     /// The line of its header
     #[arg(long, value_name = "N")]
     header_line: Option<NonZeroU64>,
+    /// It has no header: its fields are the schema's columns, in order
+    #[arg(long, conflicts_with = "header_line")]
+    no_header: bool,
+    /// The keys under which its JSON holds the array of rows, such as data.items
+    #[arg(long, value_name = "PATH")]
+    rows_at: Option<String>,
     /// What comes before a fraction, which decides 1,234 and 1.234
     #[arg(long, value_name = "point|comma")]
     decimal_mark: Option<DecimalMark>,
@@ -49,6 +55,8 @@ impl ReadArgs {
         options.delimiter = self.delimiter;
         options.quotes = self.quotes;
         options.header_line = self.header_line.map(NonZeroU64::get);
+        options.no_header = self.no_header;
+        options.rows_at = self.rows_at.clone();
         options.decimal_mark = self.decimal_mark;
         options.date_order = self.date_order;
         options.time_zone = self.time_zone.clone();

@@ -1,11 +1,10 @@
 use std::collections::HashSet;
 
 use blindsieve::limits::JSON_DEPTH;
-use blindsieve::{ColumnType, JsonMembers, Schema, Value, ValueError};
+use blindsieve::{ColumnType, JsonMembers, Value, ValueError};
 use serde_json::value::RawValue;
 
 use crate::error::Problem;
-use crate::names::Names;
 use crate::spelling::{self, Marks};
 use crate::{Duplicates, ReadError, ReadOptions};
 
@@ -18,6 +17,10 @@ pub(crate) struct Nesting {
 }
 
 impl Nesting {
+    pub(crate) fn is_in_string(&self) -> bool {
+        self.in_string
+    }
+
     /// The depth after this byte.
     pub(crate) fn pass(&mut self, byte: u8) -> usize {
         match byte {
@@ -67,6 +70,43 @@ pub(crate) fn members(
     Ok(members)
 }
 
+/// A value of type `json`, in which a repeated key is treated as `duplicates` says.
+pub(crate) fn json_value(text: &str, duplicates: Duplicates) -> Result<Value, Problem> {
+    Value::parse(ColumnType::Json, text).or_else(|error| {
+        let may_mend = duplicates != Duplicates::Refuse && object_text(text.as_bytes()).is_ok();
+        let mended = may_mend.then(|| without_repeats(text.trim(), duplicates)).flatten();
+        Ok(Value::parse(ColumnType::Json, &mended.ok_or(error)?)?)
+    })
+}
+
+fn without_repeats(json: &str, duplicates: Duplicates) -> Option<String> {
+    let inner = |value: &RawValue| without_repeats(value.get(), duplicates);
+    if json.starts_with('{') {
+        let member =
+            |(key, value)| Some(format!("{}:{}", serde_json::Value::String(key), inner(value)?));
+        let members: Option<Vec<_>> =
+            members(json, duplicates).ok()?.into_iter().map(member).collect();
+        Some(format!("{{{}}}", members?.join(",")))
+    } else if json.starts_with('[') {
+        let elements: Vec<&RawValue> = serde_json::from_str(json).ok()?;
+        Some(format!(
+            "[{}]",
+            elements.into_iter().map(inner).collect::<Option<Vec<_>>>()?.join(",")
+        ))
+    } else {
+        Some(json.into())
+    }
+}
+
+pub(crate) fn is_array_of_objects(json: &str) -> bool {
+    json.strip_prefix('[').is_some_and(|rest| rest.trim_start().starts_with('{'))
+}
+
+/// Whether it is an object that starts with the key `"0"`.
+pub(crate) fn is_numbered(json: &str) -> bool {
+    json.strip_prefix('{').is_some_and(|rest| rest.trim_start().starts_with("\"0\""))
+}
+
 /// A JSON value that is to become one column's value.
 pub(crate) struct Leaf<'a> {
     pub(crate) json: &'a str,
@@ -87,123 +127,13 @@ impl<'a> Leaf<'a> {
     pub(crate) fn parse(&self, kind: ColumnType, options: &ReadOptions) -> Result<Value, Problem> {
         match &self.string {
             _ if self.json == "null" => Ok(Value::NULL),
-            _ if kind == ColumnType::Json => Ok(Value::parse(kind, self.json)?),
+            _ if kind == ColumnType::Json => json_value(self.json, options.duplicates),
             Some(text) => {
                 spelling::parse(kind, text, Marks::of_json(options.decimal_mark), options)
             }
+            None if is_numbered(self.json) => Err(Problem::ByColumns),
             None if self.json.starts_with(['{', '[']) => Err(ValueError::Expected(kind).into()),
             None => Ok(Value::parse(kind, self.json)?),
         }
-    }
-}
-
-/// The keys under which JSON holds a schema's columns, as a tree.
-#[derive(Default)]
-pub(super) struct Paths {
-    columns: Vec<usize>,
-    keys: Names,
-    children: Vec<Paths>,
-}
-
-impl Paths {
-    pub(super) fn of(schema: &Schema) -> Self {
-        let mut root = Self::default();
-        for (at, column) in schema.columns().iter().enumerate() {
-            // Keys past the limit on depth can never be reached.
-            let leaf = match column.path() {
-                Some(path) => path.split('.').take(JSON_DEPTH + 1).fold(&mut root, Self::child),
-                None => root.child(column.name()),
-            };
-            leaf.columns.push(at);
-        }
-        root
-    }
-
-    fn child(&mut self, key: &str) -> &mut Self {
-        let at = self.keys.find_exact(key).unwrap_or_else(|| {
-            self.keys.insert(key, self.children.len());
-            self.children.push(Self::default());
-            self.children.len() - 1
-        });
-        &mut self.children[at]
-    }
-
-    pub(super) fn values(
-        &self,
-        source: &[u8],
-        schema: &Schema,
-        options: &ReadOptions,
-    ) -> Result<Vec<Value>, ReadError> {
-        let mut values = vec![Value::NULL; schema.columns().len()];
-        let mut walk = Walk { schema, options, values: &mut values };
-        walk.object(self, object_text(source)?, "", schema.drops_extra_fields())?;
-        Ok(values)
-    }
-}
-
-struct Walk<'a> {
-    schema: &'a Schema,
-    options: &'a ReadOptions,
-    values: &'a mut [Value],
-}
-
-impl Walk<'_> {
-    fn object(
-        &mut self,
-        node: &Paths,
-        json: &str,
-        above: &str,
-        drops: bool,
-    ) -> Result<(), ReadError> {
-        let mut is_taken = vec![false; node.children.len()];
-        let members = members(json, self.options.duplicates)?;
-        // With extra fields dropped, an object of another shape would become a row of nulls.
-        let is_foreign =
-            !members.is_empty() && members.iter().all(|(key, _)| node.keys.find(key).is_none());
-        if drops && above.is_empty() && is_foreign {
-            return Err(Problem::Expected("an object with some column of the schema").into());
-        }
-        for (key, value) in members {
-            let path = || format!("{above}{key}");
-            let Some(at) = node.keys.find(&key) else {
-                if drops {
-                    continue;
-                }
-                return Err(Problem::UnknownField(node.keys.suggest(&key)).in_column(&path()));
-            };
-            // Two spellings of one key.
-            match (std::mem::replace(&mut is_taken[at], true), self.options.duplicates) {
-                (true, Duplicates::Refuse) => return Err(Problem::Duplicate.in_column(&path())),
-                (true, Duplicates::First) => continue,
-                _ => {}
-            }
-            let child = &node.children[at];
-            child.columns.iter().try_for_each(|&column| self.leaf(column, value))?;
-            match value.get() {
-                _ if child.children.is_empty() => {}
-                "null" => {}
-                // A column that holds the whole object leaves nothing of it out.
-                inner if inner.starts_with('{') => {
-                    self.object(child, inner, &(path() + "."), drops || !child.columns.is_empty())?;
-                }
-                _ => return Err(Problem::Expected("a JSON object").in_column(&path())),
-            }
-        }
-        Ok(())
-    }
-
-    fn leaf(&mut self, at: usize, value: &RawValue) -> Result<(), ReadError> {
-        let column = &self.schema.columns()[at];
-        let parse = |leaf: Leaf<'_>| {
-            // "NA" is text in a text column, but can only mean null in any other.
-            let is_null =
-                |text: &String| self.schema.null_values().iter().any(|it| it == text.trim());
-            let parsed = leaf.parse(column.column_type(), self.options);
-            parsed
-                .or_else(|problem| leaf.string.filter(is_null).map(|_| Value::NULL).ok_or(problem))
-        };
-        self.values[at] =
-            Leaf::new(value).and_then(parse).map_err(|it| it.in_column(column.name()))?;
-        Ok(())
     }
 }

@@ -1,13 +1,16 @@
 //! Raw rows into typed rows of a schema.
 
 mod json;
+mod paths;
 mod table;
 
 use std::fmt;
 use std::sync::Arc;
 
 use blindsieve::{Row, Schema};
-pub(crate) use json::{Leaf, Nesting, members, object_text};
+pub(crate) use json::{
+    Leaf, Nesting, is_array_of_objects, is_numbered, json_value, members, object_text,
+};
 pub(crate) use table::check_width;
 
 use crate::error::Problem;
@@ -21,7 +24,7 @@ type Placement = Arc<[Option<usize>]>;
 pub struct Fitter {
     schema: Schema,
     options: ReadOptions,
-    paths: json::Paths,
+    paths: paths::Paths,
     /// For the latest table.
     placement: Option<(Arc<Header>, Placement)>,
 }
@@ -29,7 +32,7 @@ pub struct Fitter {
 impl Fitter {
     /// A fitter that reads values as `options` say.
     pub fn new(schema: Schema, options: &ReadOptions) -> Self {
-        Self { paths: json::Paths::of(&schema), schema, options: options.clone(), placement: None }
+        Self { paths: paths::Paths::of(&schema), schema, options: options.clone(), placement: None }
     }
 
     /// The schema that it fits rows to.

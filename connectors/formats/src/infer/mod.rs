@@ -10,6 +10,7 @@ use std::io::Read;
 use blindsieve::{ColumnType, Schema, SchemaError, StreamName, Suggestion};
 use survey::{Node, Survey};
 
+use crate::error::Problem;
 use crate::names::Names;
 use crate::{ReadError, ReadOptions, RowReader};
 
@@ -58,6 +59,10 @@ pub fn infer(
     let mut survey = Survey::new(reader.header(), options)?;
     reader.by_ref().try_for_each(|raw| survey.add(&raw?))?;
 
+    let mut notices = reader.take_notices();
+    if survey.rows == 1 && options.format.is_none() && options.rows_at.is_none() {
+        notices.extend(check_lone_row(&survey.root)?);
+    }
     let event = change_event(&survey.root);
     let mut columns = Vec::new();
     match &event {
@@ -106,7 +111,20 @@ pub fn infer(
         text += &column.describe(selectable.contains(&at), reader.header().is_none(), survey.rows);
     }
     Schema::from_toml(&text)?;
-    Ok(Inferred { schema: text, notices: reader.take_notices() })
+    Ok(Inferred { schema: text, notices })
+}
+
+/// A file of one row may be a whole table. That is an error if it has nothing else, or else a note.
+fn check_lone_row(root: &Node) -> Result<Option<String>, ReadError> {
+    let members = &root.children;
+    if let Some((key, _)) = members.first().filter(|_| members.iter().all(|it| it.1.is_numbered)) {
+        return Err(Problem::ByColumns.in_column(key));
+    }
+    let array = members.iter().find(|(_, node)| node.may_hold_rows);
+    match array.map(|(key, _)| Problem::Wrapped.in_column(key)) {
+        Some(error) if members.len() == 1 => Err(error),
+        doubt => Ok(doubt.map(|it| it.to_string())),
+    }
 }
 
 /// The envelope of a Debezium change event and its path, with or without the `payload` wrapper.

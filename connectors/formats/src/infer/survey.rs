@@ -6,9 +6,9 @@ use blindsieve::ColumnType;
 use blindsieve::limits::COLUMNS;
 use serde_json::value::RawValue;
 
-use super::evidence::Evidence;
+use super::evidence::{Evidence, Written};
 use crate::error::Problem;
-use crate::fit::{Leaf, check_width, members, object_text};
+use crate::fit::{Leaf, check_width, is_array_of_objects, is_numbered, members, object_text};
 use crate::raw::{Content, Header};
 use crate::spelling::{self, NULL_SPELLINGS};
 use crate::{Duplicates, RawRow, ReadError, ReadOptions};
@@ -23,6 +23,10 @@ pub(super) struct Node {
     pub(super) is_object: bool,
     /// It was something else than an object or null in some row, or has keys that no path can name.
     pub(super) is_opaque: bool,
+    /// It was an array of objects in some row.
+    pub(super) may_hold_rows: bool,
+    /// It was an object with the key `"0"` first in some row.
+    pub(super) is_numbered: bool,
 }
 
 pub(super) struct Survey<'a> {
@@ -109,8 +113,13 @@ impl<'a> Survey<'a> {
             let node = &mut self.root.children[place].1;
             node.is_opaque |= !field.trim().is_empty();
             if !is_null {
-                let parse = |kind| spelling::parse(kind, field, header.marks, self.options);
-                node.evidence.add(field, parse);
+                let may_be_list = header.delimiter == b','
+                    && self.options.decimal_mark.is_none()
+                    && spelling::needs_decimal_comma(field.trim());
+                node.evidence.add(field, Written::InTable, |kind| match kind {
+                    ColumnType::Decimal if may_be_list => Err(Problem::ListOrNumber),
+                    _ => spelling::parse(kind, field, header.marks, self.options),
+                });
             }
         }
         Ok(())
@@ -129,6 +138,8 @@ impl<'a> Survey<'a> {
         let leaf = Leaf::new(value).map_err(|problem| problem.in_column(key))?;
         let (json, is_object) = (leaf.json, leaf.json.starts_with('{'));
         node.is_object |= is_object;
+        node.may_hold_rows |= is_array_of_objects(json);
+        node.is_numbered |= is_numbered(json);
         node.is_opaque |= !is_object && json != "null";
         node.evidence.is_json |= json.starts_with(['{', '[']);
         node.evidence.longest = node.evidence.longest.max(json.len());
@@ -138,7 +149,9 @@ impl<'a> Survey<'a> {
         } else if json.starts_with('[') {
             leaf.parse(ColumnType::Json, self.options).map_err(|problem| problem.in_column(key))?;
         } else if json != "null" && !self.is_null(text) {
-            node.evidence.add(text, |kind| leaf.parse(kind, self.options));
+            let written =
+                if leaf.string.is_some() { Written::JsonString } else { Written::BareJson };
+            node.evidence.add(text, written, |kind| leaf.parse(kind, self.options));
         }
         Ok(())
     }

@@ -1,43 +1,23 @@
 //! Any encoding in, UTF-8 out.
 
 use std::borrow::Cow;
-use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::io::{self, BufRead, Cursor, Read};
 
 use encoding_rs::{Decoder, DecoderResult, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use crate::error::Problem;
+use super::unpack;
 use crate::{Encoding, ReadError};
 
 pub(super) type Input<'a> = Box<dyn BufRead + Send + 'a>;
 
-const BUFFER_BYTES: usize = 64 << 10;
-
-/// Files that people pass by mistake, by their first bytes.
-const NOT_TEXT: [(&[u8], &str); 9] = [
-    (b"PK\x03\x04", "a zip file or a spreadsheet (save it as CSV)"),
-    (b"\xd0\xcf\x11\xe0", "a spreadsheet (save it as CSV)"),
-    (b"\x1f\x8b", "compressed (pipe it through zcat)"),
-    (b"\x28\xb5\x2f\xfd", "compressed (pipe it through zstdcat)"),
-    (b"PAR1", "a Parquet file"),
-    (b"%PDF", "a PDF file"),
-    (b"\x89BSV", "one of blindsieve's own files"),
-    (b"\xff\xfe\0\0", "UTF-32 (save it as UTF-8)"),
-    (b"\0\0\xfe\xff", "UTF-32 (save it as UTF-8)"),
-];
+pub(super) const BUFFER_BYTES: usize = 64 << 10;
 
 /// Transcodes input whose encoding is marked or stated. Other input is left to [`Guess`].
 pub(super) fn open<'a>(
     input: impl Read + Send + 'a,
     stated: Option<Encoding>,
 ) -> Result<(Input<'a>, Guess), ReadError> {
-    let mut input = BufReader::with_capacity(BUFFER_BYTES, input);
-    let mut start = Vec::new();
-    input.by_ref().take(4).read_to_end(&mut start)?;
-    start.extend_from_slice(input.buffer());
-    input.consume(input.buffer().len());
-    if let Some((_, what)) = NOT_TEXT.iter().find(|(magic, _)| start.starts_with(magic)) {
-        return Err(Problem::NotText(what).into());
-    }
+    let (mut start, input) = unpack::open(input)?;
     let marked = encoding_rs::Encoding::for_bom(&start);
     let unmarked = match start[..] {
         [1..=255, 0, ..] => Some(UTF_16LE),
@@ -46,10 +26,10 @@ pub(super) fn open<'a>(
     };
     let encoding = marked.map(|(it, _)| it).or(stated.map(|it| it.0)).or(unmarked);
     start.drain(..marked.map_or(0, |(_, length)| length));
-    let input = Cursor::new(start).chain(input);
+    let input = unpack::join(start, input);
     Ok(match encoding {
-        None => (Box::new(input), Guess::Open),
-        Some(encoding) if encoding == UTF_8 => (Box::new(input), Guess::Utf8),
+        None => (input, Guess::Open),
+        Some(encoding) if encoding == UTF_8 => (input, Guess::Utf8),
         Some(encoding) => {
             let decoder = Some(encoding.new_decoder_without_bom_handling());
             (Box::new(Transcoder { input, decoder, output: Cursor::default() }), Guess::Utf8)

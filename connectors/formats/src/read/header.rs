@@ -9,6 +9,7 @@ use super::lines::Lookahead;
 use super::records::{Record, Records};
 use crate::error::Problem;
 use crate::names::Names;
+use crate::spelling::NULL_SPELLINGS;
 use crate::{InputFormat, ReadError, ReadOptions};
 
 /// How far down the header may be, unless its line is stated.
@@ -83,6 +84,38 @@ pub(super) fn by_names(
     found.ok_or_else(|| Problem::NoHeader.on(line))
 }
 
+/// For a table without a header: the delimiter that gives the most rows of one width, which is the
+/// schema's if there is one.
+pub(super) fn absent(seen: &[u8], schema: Option<&Schema>, options: &ReadOptions) -> Found {
+    let delimiters = delimiters(options);
+    let fit = |&delimiter: &u8| {
+        let (width, rows) = usual_width(&sample(seen, delimiter, options))?;
+        let fits = schema.is_some_and(|it| it.columns().len() == width);
+        (fits || width > 1).then_some(((fits, rows), delimiter))
+    };
+    let best = delimiters.iter().filter_map(fit).max_by_key(|(rank, _)| *rank);
+    Found { delimiter: best.map_or(delimiters[0], |it| it.1), line: 0 }
+}
+
+/// The headings of a table that has none.
+pub(super) fn stand_in(sample: &[Record], schema: Option<&Schema>) -> Vec<String> {
+    match (schema, usual_width(sample)) {
+        (Some(schema), _) => schema.columns().iter().map(|it| it.name().to_owned()).collect(),
+        (None, usual) => {
+            (1..=usual.map_or(1, |it| it.0)).map(|at| format!("column_{at}")).collect()
+        }
+    }
+}
+
+/// The commonest width, and how many records have it.
+fn usual_width(records: &[Record]) -> Option<(usize, usize)> {
+    let mut rows_of_width = BTreeMap::<usize, usize>::new();
+    for record in records.iter().filter(|it| !it.has_stray_quote && !it.is_row_count()) {
+        *rows_of_width.entry(record.fields.len()).or_default() += 1;
+    }
+    rows_of_width.into_iter().max_by_key(|(_, rows)| *rows)
+}
+
 /// Without a schema: the delimiter that gives the most rows of one width.
 pub(super) fn by_shape(
     input: &mut Lookahead<'_>,
@@ -95,17 +128,13 @@ pub(super) fn by_shape(
     }
     let wide = |delimiter: u8| {
         let records = sample(&input.seen, delimiter, options);
-        let mut rows_of_width = BTreeMap::<usize, usize>::new();
-        for record in records.iter().filter(|record| !record.has_stray_quote) {
-            *rows_of_width.entry(record.fields.len()).or_default() += 1;
-        }
-        let (width, rows) = rows_of_width.into_iter().max_by_key(|(_, rows)| *rows)?;
+        let (width, rows) = usual_width(&records).filter(|(width, _)| *width > 1)?;
         let header = if options.header_line.is_some() {
             records.first()
         } else {
-            header_among(&records, width)
+            header_among(&records, width).filter(|it| !is_like_rows(it, &records))
         };
-        Some((rows, Found { delimiter, line: header.filter(|_| width > 1)?.line }))
+        Some(Shape { delimiter, width, rows, header: header.map(|it| it.line) })
     };
     let delimiters = delimiters(options);
     let narrow = || {
@@ -116,9 +145,71 @@ pub(super) fn by_shape(
         let line = firsts.first().filter(|_| firsts.iter().all(is_header))?.line;
         Some(Found { delimiter: delimiters[0], line })
     };
-    let best =
-        delimiters.iter().filter_map(|&delimiter| wide(delimiter)).max_by_key(|(rows, _)| *rows);
-    best.map(|(_, found)| found).or_else(narrow).ok_or_else(|| Problem::NoHeader.on(1))
+    let shapes: Vec<_> = delimiters.iter().filter_map(|&delimiter| wide(delimiter)).collect();
+    let headed = shapes.iter().filter_map(|shape| Some((shape, shape.header?)));
+    let Some((best, line)) = headed.max_by_key(|(shape, _)| shape.rows) else {
+        return narrow().ok_or_else(|| Problem::NoHeader.on(1));
+    };
+    // Cut at the wrong places, a row of values can look like a header.
+    let is_better =
+        |it: &Shape| it.header.is_none() && it.rows >= best.rows && it.width > best.width;
+    if shapes.iter().any(is_better) {
+        return Err(Problem::NoHeader.on(1));
+    }
+    let records = sample(&input.seen, best.delimiter, options);
+    let from_header = &records[records.partition_point(|it| it.line < line)..];
+    if options.header_line.is_none() && may_start_with_title(from_header) {
+        return Err(Problem::TitleOrHeader.on(line));
+    }
+    Ok(Found { delimiter: best.delimiter, line })
+}
+
+/// What one delimiter makes of the first lines.
+struct Shape {
+    delimiter: u8,
+    width: usize,
+    rows: usize,
+    header: Option<u64>,
+}
+
+/// Whether it has a null, or a code like those below it, such as `A17` above `B22`.
+fn is_like_rows(header: &Record, records: &[Record]) -> bool {
+    let pattern = |field: &[u8]| -> Vec<u8> {
+        let class = |byte: &u8| match byte {
+            b'0'..=b'9' => b'9',
+            _ if byte.is_ascii_alphabetic() => b'A',
+            _ => *byte,
+        };
+        field.trim_ascii().iter().map(class).collect()
+    };
+    let below = |at: usize| {
+        records.iter().filter(|it| it.line > header.line).filter_map(move |it| it.fields.get(at))
+    };
+    header.fields.iter().enumerate().any(|(at, field)| {
+        let own = pattern(field);
+        let is_code = own.contains(&b'9') && own.contains(&b'A');
+        // `NA` heads columns too.
+        is_null(field) && !matches!(field.trim_ascii(), b"" | b"NA")
+            || is_code && below(at).count() > 1 && below(at).all(|it| pattern(it) == own)
+    })
+}
+
+/// Whether the second record has words where all later ones have numbers or dates.
+fn may_start_with_title(records: &[Record]) -> bool {
+    let [first, second, later @ ..] = records else { return false };
+    let heads_values = |(at, field): &(usize, &Vec<u8>)| {
+        let mut below = later.iter().filter_map(|it| it.fields.get(*at)).peekable();
+        let is_word = field.iter().any(u8::is_ascii_alphabetic) && !is_null(field);
+        is_word && below.peek().is_some() && below.all(|it| is_value(it.trim_ascii()))
+    };
+    let needed = if first.source.iter().any(u8::is_ascii_digit) { 1 } else { 2 };
+    second.fields != first.fields
+        && could_head(second)
+        && second.fields.iter().enumerate().filter(heads_values).count() >= needed
+}
+
+fn is_null(field: &[u8]) -> bool {
+    NULL_SPELLINGS.iter().any(|null| null.as_bytes() == field.trim_ascii())
 }
 
 /// `None` if in doubt: a row that is taken for the header would end up in the public schema.
@@ -139,18 +230,17 @@ fn header_among(records: &[Record], width: usize) -> Option<&Record> {
     Some(full).filter(|_| !above.last().is_some_and(may_be_header))
 }
 
-/// No heading is a number or a date, though years head columns often enough.
+/// Whether it is a number or a date. Years head columns often enough, so they do not count.
+fn is_value(field: &[u8]) -> bool {
+    let is_year = matches!(field, [b'1' | b'2', _, _, _]) && field.iter().all(u8::is_ascii_digit);
+    let is_numeric = field.iter().all(|byte| byte.is_ascii_digit() || b"+-.,/: TZ".contains(byte));
+    is_numeric
+        && field.iter().any(u8::is_ascii_digit)
+        && !field[0].is_ascii_alphabetic()
+        && !is_year
+}
+
 fn could_head(record: &Record) -> bool {
-    let is_value = |field: &[u8]| {
-        let is_year =
-            matches!(field, [b'1' | b'2', _, _, _]) && field.iter().all(u8::is_ascii_digit);
-        let is_numeric =
-            field.iter().all(|byte| byte.is_ascii_digit() || b"+-.,/: TZ".contains(byte));
-        is_numeric
-            && field.iter().any(u8::is_ascii_digit)
-            && !field[0].is_ascii_alphabetic()
-            && !is_year
-    };
     let has_word = record.source.iter().any(|byte| byte.is_ascii_alphabetic() || !byte.is_ascii());
     has_word && !record.fields.iter().any(|field| is_value(field.trim_ascii()))
 }

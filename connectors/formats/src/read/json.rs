@@ -6,10 +6,11 @@ use blindsieve::limits::JSON_DEPTH;
 
 use super::encoding::{Guess, Input};
 use super::lines::{LineCounter, is_line_end, read_through};
+use super::wrapper::Wrapper;
 use crate::error::Problem;
 use crate::fit::Nesting;
 use crate::raw::Content;
-use crate::{RawRow, ReadError};
+use crate::{RawRow, ReadError, ReadOptions};
 
 /// What may come next.
 #[derive(Clone, Copy, PartialEq)]
@@ -26,6 +27,7 @@ pub(super) enum State {
 pub(super) struct Objects<'a> {
     input: Input<'a>,
     state: State,
+    wrapper: Option<Wrapper>,
     limit: usize,
     lines: LineCounter,
     /// Lines that say `null`, as a dump of a topic has for its tombstones.
@@ -33,8 +35,10 @@ pub(super) struct Objects<'a> {
 }
 
 impl<'a> Objects<'a> {
-    pub(super) fn new(input: Input<'a>, state: State, limit: usize) -> Self {
-        Self { input, state, limit, lines: LineCounter::START, nulls: 0 }
+    pub(super) fn new(input: Input<'a>, state: State, options: &ReadOptions) -> Self {
+        let (wrapper, limit) =
+            (options.rows_at.as_deref().map(Wrapper::new), options.max_row_bytes);
+        Self { input, state, wrapper, limit, lines: LineCounter::START, nulls: 0 }
     }
 
     pub(super) fn read(&mut self, guess: &mut Guess) -> Result<Option<RawRow>, ReadError> {
@@ -65,6 +69,9 @@ impl<'a> Objects<'a> {
         use State::*;
 
         loop {
+            if self.state == Outside && !self.enter_wrapper()? {
+                return Ok(false);
+            }
             self.state = match (self.state, self.skip_space()?) {
                 (Lines | Outside, None) => return Ok(false),
                 (_, None) => return Err(Problem::JsonCutShort),
@@ -86,6 +93,20 @@ impl<'a> Objects<'a> {
             };
             self.input.consume(1);
         }
+    }
+
+    /// Goes on to the wrapper's next array of rows, if there is a wrapper. False at the input's end.
+    fn enter_wrapper(&mut self) -> Result<bool, Problem> {
+        let Some(wrapper) = &mut self.wrapper else { return Ok(true) };
+        while let Some(&byte) = self.input.fill_buf()?.first() {
+            self.lines.pass(&[byte]);
+            self.input.consume(1);
+            if wrapper.pass(byte)? {
+                self.state = State::ArrayStart;
+                return Ok(true);
+            }
+        }
+        if wrapper.is_closed() { Ok(false) } else { Err(Problem::JsonCutShort) }
     }
 
     fn cut_object(&mut self, out: &mut Vec<u8>) -> Result<(), Problem> {

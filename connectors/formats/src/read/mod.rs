@@ -1,11 +1,15 @@
 //! Cutting a byte stream into rows, in bounded memory.
 
+mod doubts;
 mod encoding;
+mod escapes;
 mod header;
 mod json;
 mod lines;
 mod records;
 mod table;
+mod unpack;
+mod wrapper;
 
 use std::fmt;
 use std::io::Read;
@@ -16,11 +20,12 @@ use json::{Objects, State};
 use lines::{Lookahead, is_line_end};
 use table::Table;
 
+use crate::error::Problem;
 use crate::raw::Header;
 use crate::spelling::Marks;
 use crate::{DecimalMark, Fitter, InputFormat, RawRow, ReadError, ReadOptions};
 
-/// The rows of CSV, TSV, JSON Lines or a JSON array.
+/// The rows of CSV, TSV, JSON Lines or a JSON array, plain or compressed with gzip or zstd.
 ///
 /// It yields an error only where it cannot find the next row, and ends there. Any other bad row
 /// is yielded, and fails when it is fitted.
@@ -57,8 +62,13 @@ impl<'a> RowReader<'a> {
     ) -> Result<Self, ReadError> {
         let (input, mut guess) = encoding::open(input, options.encoding)?;
         let mut input = Lookahead::new(input, options.max_row_bytes);
-        let source = match json_state(&mut input, options.format)? {
-            Some(state) => Source::Json(Objects::new(input.rewind(), state, options.max_row_bytes)),
+        let format = options.rows_at.as_ref().map(|_| InputFormat::Json).or(options.format);
+        let state = json_state(&mut input, format)?;
+        if let Some(what) = unpack::other_text(&input.seen).filter(|_| format.is_none()) {
+            return Err(Problem::NotText(what).into());
+        }
+        let source = match state {
+            Some(state) => Source::Json(Objects::new(input.rewind(), state, options)),
             None => Source::Table(Box::new(Table::open(input, &mut guess, schema, options)?)),
         };
         let mut reader = Self { source, guess, notices: Vec::new(), has_ended: false };
@@ -73,7 +83,7 @@ impl<'a> RowReader<'a> {
 
     /// The text of a table's header, to put above rows that are set aside.
     pub fn header_source(&self) -> Option<&[u8]> {
-        self.header().map(|header| &header.source[..])
+        self.header()?.source.as_deref()
     }
 
     /// What it has concluded since the last call, and at the end what it passed over, in
@@ -143,6 +153,9 @@ impl Iterator for RowReader<'_> {
             Source::Json(objects) => objects.read(&mut self.guess),
         };
         self.note_encoding(before);
+        if let Source::Table(table) = &mut self.source {
+            self.notices.append(&mut table.doubts.notices);
+        }
         self.has_ended = !matches!(row, Ok(Some(_)));
         if self.has_ended {
             self.note_skipped();

@@ -4,7 +4,8 @@ use std::io::BufRead;
 
 use csv_core::ReadRecordResult;
 
-use super::lines::{LineCounter, is_line_end};
+use super::escapes::Splitter;
+use super::lines::{LineCounter, is_line_end, read_through};
 use crate::error::Problem;
 use crate::{Quotes, ReadError, ReadOptions};
 
@@ -24,6 +25,25 @@ impl Record {
         self.fields.iter().filter(|field| !matches!(field.trim_ascii(), b"" | b"\x1a")).count()
     }
 
+    /// The dashes that database shells put under a header.
+    pub(super) fn is_ruler_under(&self, names: &[String]) -> bool {
+        let underlines = |(field, name): (&Vec<u8>, &String)| {
+            let field = field.trim_ascii();
+            field.len() >= name.len().clamp(1, 3) && field.iter().all(|byte| b"-=".contains(byte))
+        };
+        self.source.len() > 2 * names.len()
+            && self.fields.len() == names.len()
+            && self.fields.iter().zip(names).all(underlines)
+    }
+
+    /// Such as `(12 rows affected)`, with which they end.
+    pub(super) fn is_row_count(&self) -> bool {
+        let Some(rest) = self.source.trim_ascii().strip_prefix(b"(") else { return false };
+        let digits = rest.iter().take_while(|byte| byte.is_ascii_digit()).count();
+        let ends = [" row)", " rows)", " row affected)", " rows affected)", " row(s) affected)"];
+        digits > 0 && ends.iter().any(|end| end.as_bytes() == &rest[digits..])
+    }
+
     /// `""` alone on a line is how a table of one column writes an empty value.
     pub(super) fn is_blank(&self) -> bool {
         self.filled_fields() == 0 && self.source != b"\"\""
@@ -33,6 +53,7 @@ impl Record {
 pub(super) struct Records<R> {
     input: R,
     parser: csv_core::Reader,
+    delimiter: u8,
     quotes: Quotes,
     limit: usize,
     lines: LineCounter,
@@ -48,6 +69,7 @@ impl<R: BufRead> Records<R> {
         Self {
             input,
             parser: builder.build(),
+            delimiter,
             quotes: options.quotes,
             limit: options.max_row_bytes,
             lines: LineCounter::START,
@@ -62,6 +84,9 @@ impl<R: BufRead> Records<R> {
             return Ok(None);
         }
         let line = self.lines.line;
+        if self.quotes == Quotes::Backslash {
+            return self.read_escaped().map(Some).map_err(|problem| problem.on(line));
+        }
         let (mut source, mut length, mut count) = (Vec::new(), 0, 0);
         loop {
             let bytes = self.input.fill_buf()?;
@@ -92,6 +117,22 @@ impl<R: BufRead> Records<R> {
             && source.contains(&b'"')
             && !is_quoted_soundly(&source, &fields);
         Ok(Some(Record { line, source, fields, has_stray_quote }))
+    }
+
+    fn read_escaped(&mut self) -> Result<Record, Problem> {
+        let (mut splitter, mut source) = (Splitter::new(self.delimiter), Vec::new());
+        let ends = |byte: &u8| splitter.pass(*byte) || splitter.fields.len() > MAX_FIELDS;
+        let has_end = read_through(&mut self.input, &mut source, self.limit, ends)?;
+        if splitter.fields.len() > MAX_FIELDS {
+            return Err(Problem::TooManyColumns);
+        } else if !has_end && !splitter.pass(b'\n') {
+            return Err(Problem::Expected("a closing quote, or a character after the backslash"));
+        }
+        let line = self.lines.line;
+        self.lines.pass(&source);
+        source.pop_if(|_| has_end);
+        let Splitter { fields, has_stray_quote, .. } = splitter;
+        Ok(Record { line, source, fields, has_stray_quote })
     }
 
     /// False at the end of the input.

@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
-use blindsieve::Schema;
+use blindsieve::{ColumnType, Schema};
 
+use super::doubts::Doubts;
 use super::encoding::{Guess, Input};
 use super::header::{self, Found};
 use super::lines::{Lookahead, is_line_end};
 use super::records::{Record, Records};
 use crate::error::Problem;
-use crate::names::fold;
+use crate::names::{Names, fold};
 use crate::raw::{Content, Header};
 use crate::spelling::Marks;
 use crate::{RawRow, ReadError, ReadOptions};
@@ -17,12 +18,16 @@ use crate::{RawRow, ReadError, ReadOptions};
 pub(super) struct Table<'a> {
     records: Records<Input<'a>>,
     pub(super) header: Arc<Header>,
+    pub(super) doubts: Doubts,
     folded_names: Vec<String>,
     /// As in `a, b, c`. The header shows it.
     has_space_after_delimiter: bool,
+    is_under_header: bool,
     lines_above: u64,
     blank_rows: u64,
     repeated_headers: u64,
+    rulers: u64,
+    row_counts: u64,
 }
 
 impl<'a> Table<'a> {
@@ -33,40 +38,35 @@ impl<'a> Table<'a> {
         options: &ReadOptions,
     ) -> Result<Self, ReadError> {
         let found = match schema {
+            _ if options.no_header => header::absent(input.sample()?, schema, options),
             Some(schema) => header::by_names(&mut input, schema, options)?,
             None => header::by_shape(&mut input, options)?,
         };
-        let marks = marks(input.sample()?, &found, options);
-
+        let sample = header::sample(input.sample()?, found.delimiter, options);
         let mut records = Records::new(input.rewind(), found.delimiter, options);
-        let (mut lines_above, mut fullest_above) = (0, (0, 0));
-        let record = loop {
-            let record = records.read()?.ok_or_else(|| Problem::NoHeader.on(found.line))?;
-            if record.line >= found.line {
-                break record;
-            }
-            lines_above += u64::from(!record.is_blank());
-            fullest_above = fullest_above.max((record.filled_fields(), record.line));
+        let (line, source, fields, lines_above) = if options.no_header {
+            (1, None, header::stand_in(&sample, schema), 0)
+        } else {
+            let (record, lines_above) = read_header(&mut records, found.line, options)?;
+            let line = record.line;
+            let (source, fields) = decode(record, guess).map_err(|_| Problem::Encoding.on(line))?;
+            (line, Some(source), fields, lines_above)
         };
-        let (filled, line) = fullest_above;
-        if options.header_line.is_none() && filled >= record.filled_fields().max(2) {
-            return Err(Problem::RowAboveHeader(record.line).on(line));
-        }
-        let line = record.line;
-        if record.has_stray_quote {
-            return Err(Problem::StrayQuote.on(line));
-        }
-        let (source, fields) = decode(record, guess).map_err(|_| Problem::Encoding.on(line))?;
         let names: Vec<_> = fields.iter().map(|name| heading(name).to_owned()).collect();
+        let marks = marks(&sample, &found, &names, schema, options);
         records.empty_lines = 0;
         Ok(Self {
             records,
+            doubts: Doubts::new(found.delimiter, options),
             folded_names: names.iter().map(|name| fold(name)).collect(),
             has_space_after_delimiter: fields.iter().skip(1).all(|name| name.starts_with(' ')),
-            header: Arc::new(Header { line, source, names, marks }),
+            is_under_header: source.is_some(),
+            header: Arc::new(Header { line, source, names, delimiter: found.delimiter, marks }),
             lines_above,
             blank_rows: 0,
             repeated_headers: 0,
+            rulers: 0,
+            row_counts: 0,
         })
     }
 
@@ -75,6 +75,16 @@ impl<'a> Table<'a> {
             let (line, has_stray_quote) = (record.line, record.has_stray_quote);
             if record.is_blank() {
                 self.blank_rows += 1;
+                continue;
+            }
+            let names = &self.header.names;
+            if std::mem::take(&mut self.is_under_header) && record.is_ruler_under(names) {
+                self.rulers += 1;
+                continue;
+            }
+            // In a table of one column it could be a value, unless a shell is known to be at work.
+            if (names.len() > 1 || self.rulers > 0) && record.is_row_count() {
+                self.row_counts += 1;
                 continue;
             }
             // It may have joined any number of rows, so it cannot count as one bad row.
@@ -86,6 +96,7 @@ impl<'a> Table<'a> {
                 Ok((source, _)) if has_stray_quote => (source, Content::StrayQuote),
                 Ok((_, fields)) if self.repeats_header(&fields).map_err(|it| it.on(line))? => {
                     self.repeated_headers += 1;
+                    self.is_under_header = true;
                     continue;
                 }
                 Ok((source, mut fields)) => {
@@ -94,6 +105,7 @@ impl<'a> Table<'a> {
                     spaced
                         .filter(|field| field.starts_with(' '))
                         .for_each(|field| _ = field.remove(0));
+                    self.doubts.examine(&self.header, line, &fields);
                     (source, Content::Fields(self.header.clone(), fields))
                 }
             };
@@ -110,6 +122,8 @@ impl<'a> Table<'a> {
             ("lines above the header", self.lines_above),
             ("rows with only empty fields", self.blank_rows + empty_lines),
             ("repeats of the header", self.repeated_headers),
+            ("rulers under the header", self.rulers),
+            ("lines that count the rows", self.row_counts),
         ]
     }
 
@@ -150,16 +164,56 @@ fn decode(record: Record, guess: &mut Guess) -> Result<(Vec<u8>, Vec<String>), V
     }
 }
 
-/// What the first rows show about the decimal mark.
-fn marks(seen: &[u8], found: &Found, options: &ReadOptions) -> Marks {
-    let mut columns: Vec<Vec<String>> = Vec::new();
-    for record in
-        header::sample(seen, found.delimiter, options).iter().filter(|it| it.line > found.line)
-    {
-        columns.resize(columns.len().max(record.fields.len()), Vec::new());
-        for (column, field) in columns.iter_mut().zip(&record.fields) {
-            column.extend(Guess::Open.decode(field).map(|text| text.trim().to_owned()));
+/// The header, and how many lines above it are not blank.
+fn read_header(
+    records: &mut Records<Input<'_>>,
+    line: u64,
+    options: &ReadOptions,
+) -> Result<(Record, u64), ReadError> {
+    let (mut lines_above, mut fullest_above) = (0, (0, 0));
+    let record = loop {
+        let record = records.read()?.ok_or_else(|| Problem::NoHeader.on(line))?;
+        if record.line >= line {
+            break record;
         }
+        lines_above += u64::from(!record.is_blank());
+        fullest_above = fullest_above.max((record.filled_fields(), record.line));
+    };
+    let (filled, line) = fullest_above;
+    if options.header_line.is_none() && filled >= record.filled_fields().max(2) {
+        return Err(Problem::RowAboveHeader(record.line).on(line));
     }
+    if record.has_stray_quote {
+        return Err(Problem::StrayQuote.on(record.line));
+    }
+    Ok((record, lines_above))
+}
+
+/// Text such as `2.1` or `2,1` says nothing about how numbers are written.
+fn may_be_numeric(names: &[String], schema: Option<&Schema>) -> Vec<bool> {
+    let Some(schema) = schema else { return vec![true; names.len()] };
+    let known = Names::of_columns(schema);
+    let is_numeric = |(at, name): (usize, &String)| {
+        let column = known.find(name).or_else(|| known.find_exact(&format!("column_{}", at + 1)));
+        let kind = column.map(|column| schema.columns()[column].column_type());
+        matches!(kind, Some(ColumnType::Integer | ColumnType::Decimal))
+    };
+    names.iter().enumerate().map(is_numeric).collect()
+}
+
+/// What the first rows show about the decimal mark.
+fn marks(
+    sample: &[Record],
+    found: &Found,
+    names: &[String],
+    schema: Option<&Schema>,
+    options: &ReadOptions,
+) -> Marks {
+    let is_row = |it: &&Record| !it.is_row_count() && !it.is_ruler_under(names);
+    let rows = || sample.iter().filter(|it| it.line > found.line).filter(is_row);
+    let counts = may_be_numeric(names, schema);
+    let text = |field: &Vec<u8>| Guess::Open.decode(field).map(|text| text.trim().to_owned());
+    let column = |at: usize| rows().filter_map(|row| text(row.fields.get(at)?)).collect();
+    let columns: Vec<Vec<_>> = (0..counts.len()).filter(|at| counts[*at]).map(column).collect();
     Marks::of_table(options.decimal_mark, found.delimiter, &columns)
 }

@@ -4,7 +4,7 @@ mod number;
 mod time;
 
 use blindsieve::{ColumnType, Value};
-pub(crate) use number::Marks;
+pub(crate) use number::{Marks, needs_decimal_comma};
 
 use crate::ReadOptions;
 use crate::error::Problem;
@@ -27,7 +27,10 @@ pub(crate) fn parse(
     }
     let rewritten = match kind {
         _ if NULL_SPELLINGS.contains(&text.trim()) => return Err(Problem::UnlistedNull(kind)),
-        _ if is_number => number::rewrite(text.trim(), kind, marks)?,
+        _ if is_number => number::rewrite(text.trim(), kind, marks).map_err(|problem| {
+            options.decimal_mark.map_or(problem, |_| Problem::OtherDecimalMark)
+        })?,
+        ColumnType::Json => return crate::fit::json_value(text, options.duplicates),
         ColumnType::Date => time::rewrite_date(text, options)?,
         ColumnType::Timestamp => time::rewrite_timestamp(text, options)?,
         _ => return Ok(strict?),

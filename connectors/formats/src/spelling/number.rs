@@ -40,6 +40,11 @@ impl Marks {
     }
 }
 
+/// Whether it is a number only if its comma marks decimals.
+pub(crate) fn needs_decimal_comma(text: &str) -> bool {
+    text.contains(',') && read(text, Point).is_none() && read(text, Comma).is_some()
+}
+
 /// `None` if it is no number.
 pub(super) fn rewrite(
     text: &str,

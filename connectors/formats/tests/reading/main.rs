@@ -1,5 +1,7 @@
 //! Files as people save them, through the public API.
 
+mod misreads;
+
 use std::io::Read;
 
 use blindsieve::Schema;
