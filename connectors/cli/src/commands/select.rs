@@ -15,6 +15,8 @@ use crate::{files, record_input};
 
 /// What all outputs together may hold in memory.
 const SPOOL_BYTES: usize = 16 << 20;
+/// With thousands of outputs they hold more, or opening them would cost more than routing does.
+const SPOOL_BYTES_EACH: usize = 8 << 10;
 
 /// Split a file of sealed rows among subscribers
 #[derive(Args)]
@@ -100,7 +102,7 @@ impl Select {
                         writers[found.token].write(&record.record, Some(found.grant))?;
                         matches[found.token] += 1;
                         held += record.record.len();
-                        if held > SPOOL_BYTES {
+                        if held > SPOOL_BYTES.max(SPOOL_BYTES_EACH * tokens.len()) {
                             held = 0;
                             writers
                                 .iter_mut()
