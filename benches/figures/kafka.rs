@@ -60,8 +60,10 @@ pub(crate) fn pipeline() {
     );
 
     println!("\n| Pipeline | Rows a second |\n|---|---|");
-    let rate = rows_per_second(&published(&broker, "fresh", &USUAL, &grants), 2 * ROWS, "");
-    println!("| blindsieve | {rate:.0} |");
+    for (engine, rows) in [("auto", 8 * ROWS), ("scalar", 2 * ROWS)] {
+        let site = published(&broker, engine, &USUAL, &grants).with("BLINDSIEVE_ENGINE", engine);
+        println!("| blindsieve, {engine} | {:.0} |", rows_per_second(&site, rows, ""));
+    }
     let rate = rows_per_second(
         &published(&broker, "reused", &FEW, &grants),
         100_000,
