@@ -19,7 +19,8 @@ macro_rules! frozen {
 /// The bytes with their last 64 replaced by the signature of the frozen owner, which all versions share.
 pub fn signed(bytes: &[u8]) -> Vec<u8> {
     let unsigned = |file: &[u8]| file[..file.len().saturating_sub(SIGNATURE_LENGTH)].to_vec();
-    let key = SigningKey::from_bytes(unsigned(frozen!("v1/owner/identity.key")).last_chunk().unwrap());
+    let key =
+        SigningKey::from_bytes(unsigned(frozen!("v1/owner/identity.key")).last_chunk().unwrap());
     let body = unsigned(bytes);
     [&body[..], &key.sign(&body).to_bytes()].concat()
 }
