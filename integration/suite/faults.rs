@@ -19,7 +19,7 @@ pub(crate) fn bad_records_go_to_dead_letters_without_plaintext(broker: &Broker) 
     let unpublished = pipeline.seal(0..1).remove(0);
     let plaintext = visits::json(0).into_bytes();
     let mut later = good[0].clone();
-    later[5] = 2;
+    later[5] = u8::MAX;
     let bad = [
         ("not_sealed", vec![0xff; 900], false),
         ("not_sealed", Vec::new(), false),
