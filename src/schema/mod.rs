@@ -27,6 +27,7 @@ pub struct Schema(Arc<Checked>);
 struct Checked {
     definition: Definition,
     names: Arc<[String]>,
+    types: Arc<[ColumnType]>,
     cells: Vec<Cell>,
     slots: Vec<Slot>,
     routes: Vec<usize>,
@@ -82,8 +83,9 @@ impl Schema {
             return Err(SchemaError::SlotCount(slots.len()));
         }
         let names = columns.iter().map(|column| column.name.clone()).collect();
+        let types = columns.iter().map(|column| column.kind).collect();
         let cells = cells_of(columns);
-        Ok(Self(Arc::new(Checked { definition, names, cells, slots, routes })))
+        Ok(Self(Arc::new(Checked { definition, names, types, cells, slots, routes })))
     }
 
     /// The stream's name.
@@ -130,7 +132,7 @@ impl Schema {
 
     /// Makes a row from one value for each column, in order.
     pub fn row(&self, values: Vec<Value>) -> Result<Row, RowError> {
-        let row = Row { names: self.0.names.clone(), values };
+        let row = Row { names: self.0.names.clone(), types: self.0.types.clone(), values };
         self.check_row(&row)?;
         Ok(row)
     }

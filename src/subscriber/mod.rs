@@ -85,6 +85,17 @@ impl Opener {
         self.token.is_signed() && !matches!(error, OtherStream | UnknownKey(_) | UnknownGrant(_))
     }
 
+    /// Whether the owner may have made a later token that gets past this error.
+    pub fn newer_token_may_open(&self, error: &RecordError) -> bool {
+        match error {
+            RecordError::UnknownKey(key) => {
+                self.token.grants().all(|(it, _)| it.generation() != key.generation())
+            }
+            RecordError::UnknownGrant(grant) => grant.0 > self.token.serial(),
+            _ => false,
+        }
+    }
+
     /// Who signed a record, if an enrolled producer did, even one that is removed since. It serves
     /// to name the producer of a record that did not open.
     pub fn producer_of(&self, record: &[u8]) -> Option<ProducerName> {

@@ -14,6 +14,7 @@ use crate::wire::section::{Access, Terms};
 /// A section of the M-token, ready for use.
 pub(super) struct Usable {
     names: Arc<[String]>,
+    types: Arc<[ColumnType]>,
     pub(super) cells: Vec<usize>,
     /// By conjunction, then as in `cells`.
     pub(super) tokens: Vec<Vec<Loaded>>,
@@ -26,6 +27,11 @@ impl Usable {
             access.conjunctions.par_iter().map(|cells| cells.par_iter().map(load).collect());
         Ok(Self {
             names: access.columns.iter().map(|&at| access.schema.names()[at].clone()).collect(),
+            types: access
+                .columns
+                .iter()
+                .map(|&at| access.schema.columns()[at].column_type())
+                .collect(),
             cells: access.schema.cells_holding(&access.columns),
             tokens: tokens.collect::<Result<_, _>>()?,
         })
@@ -33,6 +39,7 @@ impl Usable {
 
     pub(super) fn add_producer_column(&mut self, name: &str) {
         self.names = self.names.iter().cloned().chain([name.into()]).collect();
+        self.types = self.types.iter().copied().chain([ColumnType::Text]).collect();
     }
 
     pub(super) fn row(
@@ -52,6 +59,6 @@ impl Usable {
         let producer = producer.and_then(|name| Value::parse(ColumnType::Text, name.as_str()).ok());
         let mut values: Vec<_> = values.collect();
         values.resize(self.names.len(), producer.unwrap_or(Value::NULL));
-        Ok(Row { names: self.names.clone(), values })
+        Ok(Row { names: self.names.clone(), types: self.types.clone(), values })
     }
 }

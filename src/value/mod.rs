@@ -1,5 +1,6 @@
 //! Typed values. A failed match is silent, so all input reaches its canonical form here.
 
+mod instant;
 mod json;
 mod number;
 mod order;
@@ -116,9 +117,7 @@ impl Value {
                     trimmed.parse::<jiff::civil::Date>().ok().filter(|_| trimmed.len() <= 10);
                 date.ok_or(expected)?.to_string().into()
             }
-            ColumnType::Timestamp => {
-                trimmed.parse::<jiff::Timestamp>().map_err(|_| expected)?.to_string().into()
-            }
+            ColumnType::Timestamp => instant::canonical(trimmed).ok_or(expected)?.into(),
             ColumnType::Json => match json::rewrite(trimmed, json::Form::Delivered)? {
                 null if null == "null" => return Ok(Self::NULL),
                 json => json.into(),

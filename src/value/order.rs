@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 
 use jiff::ToSpan;
 
+use super::instant::in_utc;
 use super::{ColumnType, Value};
 
 impl ColumnType {
@@ -31,7 +32,7 @@ impl Value {
         };
         match kind {
             ColumnType::Integer | ColumnType::Decimal => compare_numbers(a, b),
-            ColumnType::Timestamp => a.parse::<jiff::Timestamp>().ok().cmp(&b.parse().ok()),
+            ColumnType::Timestamp => in_utc(a).cmp(&in_utc(b)),
             _ => a.cmp(b),
         }
     }
@@ -45,7 +46,7 @@ impl Value {
                 text.parse::<jiff::civil::Date>().ok()?.tomorrow().ok()?.to_string()
             }
             ColumnType::Timestamp => {
-                text.parse::<jiff::Timestamp>().ok()?.checked_add(1.nanosecond()).ok()?.to_string()
+                format!("{}Z", in_utc(text)?.checked_add(1.nanosecond()).ok()?)
             }
             _ => return None,
         };

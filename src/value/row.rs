@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use super::Value;
+use super::{ColumnType, Value};
 
 /// Named values: a whole row on its way to be sealed, or the granted columns of an opened one.
 ///
@@ -8,6 +8,7 @@ use super::Value;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Row {
     pub(crate) names: Arc<[String]>,
+    pub(crate) types: Arc<[ColumnType]>,
     pub(crate) values: Vec<Value>,
 }
 
@@ -15,6 +16,11 @@ impl Row {
     /// The column names, in order.
     pub fn names(&self) -> &[String] {
         &self.names
+    }
+
+    /// The columns' types, which a null alone does not tell, in the order of [`names`](Self::names).
+    pub fn types(&self) -> &[ColumnType] {
+        &self.types
     }
 
     /// The values, in the order of [`names`](Self::names).

@@ -74,3 +74,15 @@ fn json_matches_whatever_its_key_order_and_number_spelling() {
     assert_eq!(matching(Json, r#"{"b":[2.0],"a":1}"#, false), wanted);
     assert_ne!(matching(Json, r#"{"a":1,"b":["2"]}"#, false), wanted);
 }
+
+#[test]
+fn the_last_day_of_the_calendar_has_instants_too() {
+    let parse = |text| Value::parse(ColumnType::Timestamp, text);
+    let end = parse("9999-12-31T23:59:59Z").unwrap();
+    assert_eq!(end.as_str(), Some("9999-12-31T23:59:59Z"));
+    assert_eq!(parse("9999-12-31 18:59:59-05:00").unwrap(), end);
+    assert!(parse("9999-12-31T23:59:59-01:00").is_err() && parse("9999-12-31T23:59:59").is_err());
+    let earlier = ["2026-01-01T00:00:00Z", "9999-12-31T23:59:58.5Z"].map(|it| parse(it).unwrap());
+    assert!(earlier.iter().all(|it| it.compare(&end).is_lt()));
+    assert_eq!(end.successor().unwrap().as_str(), Some("9999-12-31T23:59:59.000000001Z"));
+}

@@ -1,5 +1,6 @@
+use jiff::SignedDuration;
 use jiff::civil::{Date, Time};
-use jiff::tz::{Offset, TimeZone};
+use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 
 use crate::error::Problem;
 use crate::{DateOrder, ReadOptions};
@@ -37,11 +38,13 @@ pub(super) fn rewrite_timestamp(
     let Some((date, time, offset)) = parts(text, options)? else { return Ok(None) };
     let stated = || options.time_zone.as_ref().map(|zone| zone.0.clone());
     let zone = offset.map(TimeZone::fixed).or_else(stated).ok_or(Problem::NoTimeZone)?;
-    let instant = zone.to_ambiguous_timestamp(date.to_datetime(time));
-    if instant.is_ambiguous() {
+    let local = date.to_datetime(time);
+    let AmbiguousOffset::Unambiguous { offset } = zone.to_ambiguous_timestamp(local).offset()
+    else {
         return Err(Problem::ClockChange);
-    }
-    Ok(instant.unambiguous().ok().map(|instant| instant.to_string()))
+    };
+    let utc = local.checked_sub(SignedDuration::from_secs(offset.seconds().into()));
+    Ok(utc.ok().map(|utc| format!("{utc}Z")))
 }
 
 fn parts(
