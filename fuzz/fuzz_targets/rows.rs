@@ -1,4 +1,4 @@
-//! CSV and JSON in any spelling.
+//! CSV and JSON in any spelling, Avro containers and Parquet.
 #![no_main]
 
 use blindsieve::Schema;

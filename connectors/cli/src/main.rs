@@ -21,6 +21,7 @@ use std::io::{self, ErrorKind};
 use std::process::ExitCode;
 
 use blindsieve_formats::WriteError;
+use blindsieve_kafka::Error;
 use terminal::say;
 
 fn main() -> ExitCode {
@@ -31,7 +32,7 @@ fn main() -> ExitCode {
     }
     say!("error: {error:#}");
     let is_usage = error.is::<settings::UsageError>()
-        || matches!(error.downcast_ref(), Some(blindsieve_kafka::Error::Setting(..)));
+        || matches!(error.downcast_ref(), Some(Error::Setting(..) | Error::RegistrySetting(..)));
     ExitCode::from(if is_usage { 2 } else { 1 })
 }
 

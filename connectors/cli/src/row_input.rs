@@ -47,7 +47,7 @@ impl RowInput {
             total = Some(checked.map_err(|error| anyhow!("{name}: {error}. No row was sealed."))?);
             (&file).seek(SeekFrom::Start(start))?;
         }
-        let reader = RowReader::new(file, schema, options);
+        let reader = RowReader::of_file(file, schema, options);
         let reader = reader.map_err(|error| anyhow!("{name}: {error}. No row was sealed."))?;
         rejects.iter_mut().for_each(|it| it.header = reader.header_source().map(<[u8]>::to_vec));
         Ok(Self { rows: Rows { reader, name: name.clone() }, name, total, rejects })
@@ -62,7 +62,7 @@ fn check(
     skips_bad: bool,
 ) -> Result<u64, ReadError> {
     let mut fitter = Fitter::new(schema.clone(), options);
-    RowReader::new(file, schema, options)?.try_fold(0, |good, raw| {
+    RowReader::of_file(file.try_clone()?, schema, options)?.try_fold(0, |good, raw| {
         match fitter.fit_within(&raw?, record_bytes) {
             Err(_) if skips_bad => Ok(good),
             fitted => fitted.map(|_| good + 1),

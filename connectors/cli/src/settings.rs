@@ -8,19 +8,20 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use blindsieve::Suggestion;
 use clap::builder::BoolishValueParser;
+use clap::error::ContextKind;
 use clap::{Arg, ArgAction, Command, Parser};
 use toml::{Table, Value};
 
 use crate::files;
 
-const KAFKA_TABLES: [&str; 3] = ["kafka", "from-kafka", "to-kafka"];
+const KAFKA_TABLES: [&str; 4] = ["kafka", "from-kafka", "to-kafka", "registry"];
 
 /// A mistake in how the command was called. It exits with 2.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub(crate) struct UsageError(pub(crate) String);
 
-/// librdkafka settings from the file and the environment.
+/// Settings of librdkafka and of the schema registry, from the file and the environment.
 #[derive(Default)]
 pub(crate) struct KafkaSettings {
     pub(crate) stream: BTreeMap<String, String>,
@@ -28,6 +29,7 @@ pub(crate) struct KafkaSettings {
     pub(crate) from: BTreeMap<String, String>,
     /// For the other cluster of `--to-topic`.
     pub(crate) to: BTreeMap<String, String>,
+    pub(crate) registry: BTreeMap<String, String>,
 }
 
 /// The file's values become the flags' defaults, so all three sources are checked alike.
@@ -38,14 +40,36 @@ pub(crate) fn parse<C: Parser>() -> Result<(C, KafkaSettings)> {
         table = read(&path, &command)
             .map_err(|why| UsageError(format!("{}: {why}", path.display())))?;
     }
-    let [stream, from, to] = KAFKA_TABLES.map(|name| kafka_settings(&table, name));
+    let [stream, from, to, registry] = KAFKA_TABLES.map(|name| kafka_settings(&table, name));
     command = command.mut_args(|arg| with_sources(arg, &[&table])).mut_subcommands(|subcommand| {
         let own = table.get(subcommand.get_name()).and_then(Value::as_table);
         let tables: Vec<_> = own.into_iter().chain([&table]).collect();
         subcommand.mut_args(|arg| with_sources(arg, &tables))
     });
-    let parsed = C::from_arg_matches(&command.get_matches()).unwrap_or_else(|error| error.exit());
-    Ok((parsed, KafkaSettings { stream, from, to }))
+    let parsed = command.try_get_matches().and_then(|matches| C::from_arg_matches(&matches));
+    let parsed = parsed.map_err(|error| match config_path().zip(blamed_key(&error, &table)) {
+        Some((path, key)) => {
+            let why = std::error::Error::source(&error).map(ToString::to_string);
+            let why = why.unwrap_or_else(|| format!("its value is not one that --{key} takes"));
+            UsageError(format!("{}: setting {key:?}: {why}", path.display()))
+        }
+        None => error.exit(),
+    })?;
+    Ok((parsed, KafkaSettings { stream, from, to, registry }))
+}
+
+/// The setting of the file that a value was refused for, unless a flag or variable overrides it.
+fn blamed_key(error: &clap::Error, file: &Table) -> Option<String> {
+    error.get(ContextKind::InvalidValue)?;
+    let flag = error.get(ContextKind::InvalidArg)?.to_string();
+    let flag = flag.split([' ', '=']).next()?;
+    let (key, snake) = (flag.strip_prefix("--")?, flag.strip_prefix("--")?.replace('-', "_"));
+    let is_overridden = env::args_os()
+        .any(|word| word.to_string_lossy().split('=').next() == Some(flag))
+        || env::var_os(format!("BLINDSIEVE_{}", snake.to_uppercase())).is_some();
+    let mut tables = file.values().filter_map(Value::as_table).chain([file]);
+    (!is_overridden && tables.any(|it| it.contains_key(key) || it.contains_key(&snake)))
+        .then(|| key.into())
 }
 
 /// The table of this name, overridden by the variables that are named after it.

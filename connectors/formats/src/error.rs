@@ -3,6 +3,8 @@ use std::{fmt, io};
 use blindsieve::limits::{COLUMNS, JSON_DEPTH};
 use blindsieve::{ColumnType, RowError, Suggestion, ValueError};
 
+use crate::events::NoRow;
+
 /// Input that was refused, with its line and column. It never repeats a cell's value.
 #[derive(Debug)]
 pub struct ReadError(Box<Located>);
@@ -10,6 +12,8 @@ pub struct ReadError(Box<Located>);
 #[derive(Debug)]
 struct Located {
     line: Option<u64>,
+    /// A binary file has rows, and no lines.
+    unit: &'static str,
     column: Option<String>,
     problem: Problem,
 }
@@ -36,8 +40,8 @@ pub(crate) enum Problem {
     )]
     StrayQuote,
     #[error(
-        "no header names the columns; see --no-header, --delimiter, --header-line and \
-         --input-format"
+        "no header names the columns; if the first line does, pass --header-line 1, and otherwise \
+         see --no-header, --delimiter and --input-format"
     )]
     NoHeader,
     #[error("this line could be a title or the header; say which is the header with --header-line")]
@@ -109,6 +113,31 @@ pub(crate) enum Problem {
         "the clocks change at that time in the --time-zone; write the timestamp with its offset"
     )]
     ClockChange,
+    #[error("the data cannot be read: {0}")]
+    Damaged(&'static str),
+    #[error("the source's schema cannot be used: {0}")]
+    BadSchema(String),
+    #[error("the data is compressed in a way that is not read here; write it with {0}")]
+    Codec(&'static str),
+    #[error("{0} would take more than {1} bytes, which is the limit")]
+    TooLarge(&'static str, usize),
+    #[error("as text the row is longer than {0} bytes (--max-row-bytes)")]
+    DecodedTooLong(usize),
+    #[error("the data is nested more than {JSON_DEPTH} deep, which is the limit")]
+    DecodedTooDeep,
+    #[error("Parquet from a pipe is held in memory, up to {0} MiB; name the file itself")]
+    PipedParquet(u64),
+    #[error("the date or time is outside the years 0 to 9999, or the hours of a day")]
+    OutOfRange,
+    #[error("the value is not valid for its type in the source, or that type is not read here")]
+    UnreadableType,
+    #[error(
+        "clients differ on which nested message its indexes name; move the message to the top of \
+         its file"
+    )]
+    AmbiguousMessage,
+    #[error("this is a {}, which holds no row", .0.name())]
+    NoRow(NoRow),
     #[error("{0}")]
     Value(#[from] ValueError),
     #[error("{0}")]
@@ -116,6 +145,10 @@ pub(crate) enum Problem {
 }
 
 impl Problem {
+    pub(crate) fn bad_schema(why: impl Into<String>) -> Self {
+        Self::BadSchema(why.into())
+    }
+
     pub(crate) fn on(self, line: u64) -> ReadError {
         ReadError::from(self).on(Some(line))
     }
@@ -136,9 +169,20 @@ impl Problem {
 }
 
 impl ReadError {
-    /// The line on which the row starts, counted from 1, if it came from a file.
+    /// The line on which the row starts, counted from 1, if it came from a file. In Avro and
+    /// Parquet it is the row's number.
     pub fn line(&self) -> Option<u64> {
         self.0.line
+    }
+
+    /// What the input is, if all that is wrong is that it holds no row. Pass over such input.
+    pub fn no_row(&self) -> Option<NoRow> {
+        if let Problem::NoRow(what) = self.0.problem { Some(what) } else { None }
+    }
+
+    pub(crate) fn in_row(mut self, row: Option<u64>) -> Self {
+        self.0.unit = "row";
+        self.on(row)
     }
 
     /// The same error without any key taken from the input, for logs that must hold no content.
@@ -158,7 +202,7 @@ impl ReadError {
 
 impl From<Problem> for ReadError {
     fn from(problem: Problem) -> Self {
-        Self(Box::new(Located { line: None, column: None, problem }))
+        Self(Box::new(Located { line: None, unit: "line", column: None, problem }))
     }
 }
 
@@ -171,8 +215,8 @@ impl From<io::Error> for ReadError {
 impl fmt::Display for ReadError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match (self.0.line, &self.0.column) {
-            (Some(line), Some(column)) => write!(f, "line {line}, column {column:?}: ")?,
-            (Some(line), None) => write!(f, "line {line}: ")?,
+            (Some(line), Some(column)) => write!(f, "{} {line}, column {column:?}: ", self.0.unit)?,
+            (Some(line), None) => write!(f, "{} {line}: ", self.0.unit)?,
             (None, Some(column)) => write!(f, "column {column:?}: ")?,
             (None, None) => {}
         }

@@ -6,7 +6,7 @@ use std::str::FromStr;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct ReadOptions {
-    /// A table or JSON.
+    /// What it holds. Avro and Parquet are known by their first bytes, whatever this says.
     pub format: Option<InputFormat>,
     /// The text's encoding. A byte-order mark overrides it.
     pub encoding: Option<Encoding>,
@@ -83,7 +83,7 @@ macro_rules! choices {
 }
 
 choices! {
-    /// What kind of text a file holds.
+    /// What a file holds.
     InputFormat {
         /// A table with a header, with any delimiter.
         Csv = "csv",
@@ -93,6 +93,10 @@ choices! {
         JsonLines = "jsonl",
         /// A JSON array of objects, or objects one after another.
         Json = "json",
+        /// An Avro container file.
+        Avro = "avro",
+        /// A Parquet file.
+        Parquet = "parquet",
     }
 }
 
@@ -158,6 +162,18 @@ choices! {
         Refuse = "refuse",
         /// Missing fields are null, and empty ones past the header are ignored.
         Fill = "fill",
+    }
+}
+
+choices! {
+    /// What a time is counted in.
+    TimeUnit {
+        /// Milliseconds.
+        Millis = "millis",
+        /// Microseconds.
+        Micros = "micros",
+        /// Nanoseconds.
+        Nanos = "nanos",
     }
 }
 

@@ -8,6 +8,7 @@ use serde::Serialize;
 use crate::ReadError;
 use crate::error::Problem;
 use crate::spelling::Marks;
+use crate::typed::shape::Shape;
 
 /// One row of input, not yet fitted to a schema. `Debug` shows only its line.
 #[derive(Clone)]
@@ -22,6 +23,8 @@ pub(crate) enum Content {
     Fields(Arc<Header>, Vec<String>),
     /// The source is the JSON.
     Json,
+    /// The source is JSON too, and its writer has said what it holds.
+    Typed(Arc<Shape>),
     /// The reader found its end but could not read it. It fails when fitted, like any bad row.
     BadEncoding,
     StrayQuote,
@@ -58,14 +61,23 @@ impl RawRow {
         Ok(Self::from_json(serde_json::to_vec(row).map_err(|_| Problem::Serialize)?))
     }
 
-    /// The line on which it starts, counted from 1, if it came from a file.
+    /// The line on which it starts, counted from 1, if it came from a file. In Avro and Parquet it
+    /// is the row's number.
     pub fn line(&self) -> Option<u64> {
         self.line
     }
 
     /// Its text, without the line's end. It is UTF-8 unless the input's encoding is broken there.
+    /// A row of a binary format has its JSON here.
     pub fn source(&self) -> &[u8] {
         &self.source
+    }
+
+    pub(crate) fn locate(&self, error: ReadError) -> ReadError {
+        match self.content {
+            Content::Typed(_) => error.in_row(self.line),
+            _ => error.on(self.line),
+        }
     }
 }
 

@@ -2,7 +2,7 @@ use std::sync::Arc;
 use std::{fmt, io};
 
 use blindsieve::{FormatError, RecordError, SealError, SubscriberName, Suggestion};
-use blindsieve_formats::{DeserializeError, ReadError};
+use blindsieve_formats::{DeserializeError, InferError, ReadError};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
 
 /// Where a record is in Kafka.
@@ -113,9 +113,49 @@ pub enum Error {
     /// The owner's entries are in effect, but a topic could not be created.
     #[error("{0}. The grants, revocations and keys are published all the same")]
     PartlyPublished(Box<Error>),
+    /// The named setting of the schema registry is unknown or malformed.
+    #[error("schema registry setting {0}: {1}")]
+    RegistrySetting(String, String),
+    /// The registry at this URL refuses a call, or is not trusted.
+    #[error("the schema registry at {0} cannot be used: {1}")]
+    Registry(String, String),
+    /// The registry at this URL is down or throttling. Bridges wait this out.
+    #[error("the schema registry at {0} is unavailable: {1}")]
+    RegistryUnavailable(String, String),
+    /// A record of a source topic names a schema, and no registry was given.
+    #[error(
+        "{0}: the record is in a schema registry's framing; give its URL with --schema-registry"
+    )]
+    NeedsRegistry(Position),
+    /// A record of a source topic names a schema that the registry does not have.
+    #[error(
+        "{0}: the registry has no schema {1}; is --schema-registry the one that its writer uses?"
+    )]
+    UnknownSchema(Position, String),
+    /// An opened row has a value that its Avro type cannot hold.
+    #[cfg(feature = "avro")]
+    #[error("{0}: {1}; --skip-unreadable passes over such rows")]
+    NotAvro(Position, blindsieve_formats::AvroError),
+    /// No schema can be inferred from a record.
+    #[error("{0}: {1}")]
+    Unusable(Position, Arc<ReadError>),
+    /// No schema can be inferred from the named topic.
+    #[error("topic {0}: {1}")]
+    Infer(String, Arc<InferError>),
 }
 
 impl Error {
+    /// The cause, if the fault lies with one record of a source topic.
+    pub(crate) fn why_unfit(&self) -> Option<String> {
+        match self {
+            Self::Unfit(_, error) => Some(error.to_string()),
+            Self::UnknownSchema(at, _) => {
+                Some(self.to_string().replacen(&format!("{at}: "), "", 1))
+            }
+            _ => None,
+        }
+    }
+
     /// `subject` is what the failed call was about, such as `topic flights.sealed`.
     pub(crate) fn kafka(error: &KafkaError, subject: &str) -> Self {
         match error {

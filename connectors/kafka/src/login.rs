@@ -13,7 +13,7 @@ type Fetch = dyn FnMut() -> Result<BearerToken, Box<dyn std::error::Error + Send
 /// A token that brokers accept until it expires.
 #[derive(Clone)]
 pub struct BearerToken {
-    value: Zeroizing<String>,
+    pub(crate) value: Zeroizing<String>,
     expires: SystemTime,
 }
 

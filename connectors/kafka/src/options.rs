@@ -8,6 +8,7 @@ use rdkafka::ClientConfig;
 
 use crate::login::Login;
 use crate::metrics::Metrics;
+use crate::registry::SchemaRegistry;
 
 /// How a role runs. A [`ClientConfig`] converts into the defaults, and a role ignores the fields
 /// that are not about it.
@@ -61,6 +62,12 @@ pub struct Options {
     /// Selectors: once a subscriber's topic has been unavailable for this long, note its rows as
     /// undelivered rather than hold up all the others. The default is to wait for ever.
     pub give_up_after: Option<Duration>,
+    /// Bridges: the registry that has the plaintext topic's schemas.
+    pub schema_registry: Option<SchemaRegistry>,
+    /// [`consume_to_topic`](crate::consume_to_topic): write Avro of these types rather than JSON.
+    /// It needs the [`schema_registry`](Self::schema_registry).
+    #[cfg(feature = "avro")]
+    pub avro: Option<blindsieve_formats::AvroTypes>,
 }
 
 /// The way into a bridge's other cluster. It shares no setting with the stream's.
@@ -108,6 +115,9 @@ impl From<ClientConfig> for Options {
             other_cluster: None,
             key_column: None,
             give_up_after: None,
+            schema_registry: None,
+            #[cfg(feature = "avro")]
+            avro: None,
         }
     }
 }

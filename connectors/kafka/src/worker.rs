@@ -159,7 +159,7 @@ impl Nag {
         stop: &Stop,
     ) -> Result<Option<T>, Error> {
         match result {
-            Err(error @ Error::Unavailable(_)) => {
+            Err(error @ (Error::Unavailable(_) | Error::RegistryUnavailable(..))) => {
                 self.warn(format_args!("{error}; trying again"));
                 stop.sleep(200).map(|()| None)
             }

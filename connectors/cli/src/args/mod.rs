@@ -1,8 +1,9 @@
 //! Flags that several commands share.
 
 pub(crate) mod kafka;
-mod output;
+pub(crate) mod output;
 mod reading;
+pub(crate) mod registry;
 mod secrets;
 
 use std::num::{NonZeroU16, NonZeroU64};

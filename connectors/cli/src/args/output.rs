@@ -4,11 +4,26 @@ use blindsieve::MToken;
 use blindsieve_formats::{Escaping, OutputFormat, RowWriter};
 use clap::Args;
 
+use crate::settings::UsageError;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Format {
+    Text(OutputFormat),
+    Avro,
+}
+
+fn format(text: &str) -> Result<Format, &'static str> {
+    match text {
+        "avro" => Ok(Format::Avro),
+        _ => text.parse().map(Format::Text).map_err(|_| "expected jsonl or csv or avro"),
+    }
+}
+
 #[derive(Args)]
 pub(crate) struct OutputArgs {
-    /// How rows are written
-    #[arg(long, value_name = "jsonl|csv", default_value = "jsonl")]
-    format: OutputFormat,
+    /// How rows are written; avro is for `consume --to-topic`
+    #[arg(long, value_name = "jsonl|csv|avro", default_value = "jsonl", value_parser = format)]
+    pub(crate) format: Format,
     /// Write CSV text as it came, even where a spreadsheet would run it as a formula
     #[arg(long)]
     raw: bool,
@@ -26,13 +41,16 @@ impl OutputArgs {
         token.columns().into_iter().map(str::to_owned).chain(self.producer_column.clone()).collect()
     }
 
-    pub(crate) fn writer(&self) -> RowWriter<Stdout> {
+    pub(crate) fn writer(&self) -> Result<RowWriter<Stdout>, UsageError> {
+        let Format::Text(format) = self.format else {
+            return Err(UsageError("--format avro needs `consume --to-topic`".into()));
+        };
         let escaping = match (self.raw, io::stdout().is_terminal()) {
             (true, false) => Escaping::Raw,
             (true, true) => Escaping::Terminal,
             (false, false) => Escaping::Spreadsheet,
             (false, true) => Escaping::All,
         };
-        RowWriter::new(io::stdout(), self.format, escaping)
+        Ok(RowWriter::new(io::stdout(), format, escaping))
     }
 }

@@ -7,7 +7,7 @@ use clap::Args;
 #[command(next_help_heading = "Reading, where the input leaves it open")]
 pub(crate) struct ReadArgs {
     /// What the input is
-    #[arg(long, value_name = "csv|tsv|jsonl|json")]
+    #[arg(long, value_name = "csv|tsv|jsonl|json|avro|parquet")]
     input_format: Option<InputFormat>,
     /// Its encoding, such as windows-1250
     #[arg(long, value_name = "LABEL")]

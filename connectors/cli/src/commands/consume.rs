@@ -12,6 +12,8 @@ use futures::future::{self, Either};
 use futures::{FutureExt, StreamExt};
 
 use crate::args::kafka::other_cluster;
+use crate::args::output::Format;
+use crate::args::registry::{AvroArgs, RegistryArgs};
 use crate::args::{IdentityArgs, KafkaArgs, OutputArgs, ServiceArgs, WorkArgs};
 use crate::files;
 use crate::settings::{KafkaSettings, UsageError};
@@ -32,7 +34,7 @@ pub(crate) struct Consume {
     token: PathBuf,
     #[command(flatten)]
     identity: IdentityArgs,
-    /// Write JSON objects to a topic instead, exactly once and in plaintext
+    /// Write JSON or Avro to a topic instead, exactly once and in plaintext
     #[arg(long, value_name = "TOPIC")]
     to_topic: Option<String>,
     /// With --to-topic: the brokers of that topic, if it is on another cluster
@@ -58,6 +60,10 @@ pub(crate) struct Consume {
     #[command(flatten)]
     kafka: KafkaArgs,
     #[command(flatten)]
+    registry: RegistryArgs,
+    #[command(flatten)]
+    avro: AvroArgs,
+    #[command(flatten)]
     service: ServiceArgs,
     #[command(flatten)]
     work: WorkArgs,
@@ -81,6 +87,10 @@ impl Consume {
             let flags = (&self.to_brokers, &self.to_setting[..], &self.to_oauth_command);
             options.other_cluster = other_cluster("to", &kafka.to, flags)?;
             options.key_column = self.key_column.clone();
+            options.schema_registry = self.registry.registry(kafka)?;
+            options.avro = (self.output.format == Format::Avro).then(|| self.avro.types());
+        } else {
+            self.output.writer()?;
         }
         // A pipe can be read only once, so a token from one stays as it is.
         let identities = self.identity.load()?;
@@ -131,7 +141,7 @@ impl Consume {
         shutdown: Shutdown,
     ) -> Result<u64> {
         const COMMIT_EVERY: u64 = 4096;
-        let (mut writer, mut written, mut committed) = (self.output.writer(), 0, 0);
+        let (mut writer, mut written, mut committed) = (self.output.writer()?, 0, 0);
         let too_late = shutdown::after(shutdown.clone(), LAST_COMMIT);
         let end = loop {
             let mut next = None;

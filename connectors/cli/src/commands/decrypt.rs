@@ -44,7 +44,7 @@ impl Decrypt {
                 format!("--producer-column: the grant has a column {name:?} already")
             })?;
         }
-        let (mut writer, mut totals) = (self.output.writer(), Totals::default());
+        let (mut writer, mut totals) = (self.output.writer()?, Totals::default());
         let has_screen = !io::stdout().is_terminal();
         record_input::for_each_batch(
             self.file.as_deref(),

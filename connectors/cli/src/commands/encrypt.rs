@@ -20,7 +20,7 @@ use crate::{batches, files};
 #[command(after_help = "Example:
   blindsieve encrypt visits.csv --key stream.pub --out visits.sealed")]
 pub(crate) struct Encrypt {
-    /// CSV, TSV, JSON Lines or a JSON array [default: stdin]
+    /// CSV, TSV, JSON, Avro or Parquet [default: stdin]
     file: Option<PathBuf>,
     #[command(flatten)]
     key: KeyArg,
@@ -140,6 +140,7 @@ impl Job {
                 return Ok(Err(anyhow!("{name}: {error:#}")));
             }
         }
+        self.fitter.take_notices().iter().for_each(|notice| say!("note: {name}: {notice}"));
         Ok(Ok(()))
     }
 }

@@ -99,7 +99,7 @@ impl Cli {
         log.with_target(false).with_max_level(level).init();
         match self.command {
             Command::Demo(command) => command.run(kafka),
-            Command::Infer(command) => command.run(),
+            Command::Infer(command) => command.run(kafka),
             Command::Init(command) => command.run(),
             Command::Grant(command) => command.run(),
             Command::Revoke(command) => command.run(),

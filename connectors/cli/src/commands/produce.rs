@@ -10,6 +10,7 @@ use futures::executor::block_on;
 use futures::{FutureExt, SinkExt};
 
 use crate::args::kafka::other_cluster;
+use crate::args::registry::RegistryArgs;
 use crate::args::{KafkaArgs, KeyArg, ReadArgs, SealArgs, ServiceArgs, WorkArgs};
 use crate::monitor::Monitor;
 use crate::progress::Progress;
@@ -24,10 +25,10 @@ use crate::{files, shutdown};
   blindsieve produce visits.csv --key stream.pub --brokers localhost:9092
   blindsieve produce --from-topic raw-visits --key stream.pub --brokers localhost:9092")]
 pub(crate) struct Produce {
-    /// CSV, TSV, JSON Lines or a JSON array [default: stdin]
+    /// CSV, TSV, JSON, Avro or Parquet [default: stdin]
     #[arg(conflicts_with = "from_topic")]
     file: Option<PathBuf>,
-    /// Read JSON objects from a topic instead, exactly once
+    /// Read a topic instead, exactly once: JSON, or with --schema-registry Avro and Protobuf too
     #[arg(long, value_name = "TOPIC")]
     from_topic: Option<String>,
     /// With --from-topic: the brokers of that topic, if it is on another cluster
@@ -55,6 +56,8 @@ pub(crate) struct Produce {
     seal: SealArgs,
     #[command(flatten)]
     kafka: KafkaArgs,
+    #[command(flatten)]
+    registry: RegistryArgs,
     #[command(flatten)]
     read: ReadArgs,
     #[command(flatten)]
@@ -85,6 +88,7 @@ impl Produce {
             Some(topic) => {
                 let flags = (&self.from_brokers, &self.from_setting[..], &self.from_oauth_command);
                 options.other_cluster = other_cluster("from", &kafka.from, flags)?;
+                options.schema_registry = self.registry.registry(kafka)?;
                 self.bridge(topic, &key, &input.0, options, &monitor)
             }
             None => self.send(input, &key, options),

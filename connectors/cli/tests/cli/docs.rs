@@ -16,7 +16,7 @@ fn the_readme_s_walk_works_as_written() {
 #[test]
 fn each_command_has_an_example_completions_and_its_flags_in_the_manual() {
     let site = site();
-    let manual = ["commands", "kafka", "settings", "input"]
+    let manual = ["commands", "kafka", "settings", "input", "sources"]
         .map(|page| read_to_string(in_repository(&format!("docs/{page}.md"))));
     let (manual, completions) =
         (manual.map(Result::unwrap).concat(), site.ok("completions bash").stdout);

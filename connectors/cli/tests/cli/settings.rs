@@ -82,3 +82,13 @@ fn the_sample_files_are_valid() {
         "init --schema {config}/schema.toml --owner owner --config {config}/settings.toml"
     ));
 }
+
+#[test]
+fn a_bad_value_is_blamed_on_the_file_only_if_it_came_from_there() {
+    let site = site();
+    site.write("bad.toml", "[infer]\ntime_zone = 'Mars'");
+    let refusal = site.run("--config bad.toml infer --stream s");
+    assert_eq!(refusal.said(&["bad.toml: setting \"time-zone\": expected UTC"]).code, Some(2));
+    let refusal = site.run("--config bad.toml infer --stream s --time-zone Venus");
+    assert!(!refusal.said(&["--time-zone"]).stderr.contains("bad.toml"));
+}

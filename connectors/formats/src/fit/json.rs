@@ -6,6 +6,7 @@ use serde_json::value::RawValue;
 
 use crate::error::Problem;
 use crate::spelling::{self, Marks};
+use crate::typed::json_out::Unreadable;
 use crate::{Duplicates, ReadError, ReadOptions};
 
 /// Follows the brackets of JSON text, byte by byte.
@@ -56,7 +57,7 @@ pub(crate) fn members(
         _ if error.is_data() => Problem::Expected("a JSON object"),
         _ => Problem::Json(error.column()),
     })?;
-    let mut seen = HashSet::new();
+    let mut seen = HashSet::with_capacity(members.len());
     let Some((repeated, _)) = members.iter().find(|(key, _)| !seen.insert(key)) else {
         return Ok(members);
     };
@@ -115,8 +116,7 @@ pub(crate) struct Leaf<'a> {
 }
 
 impl<'a> Leaf<'a> {
-    pub(crate) fn new(value: &'a RawValue) -> Result<Self, Problem> {
-        let json = value.get();
+    pub(crate) fn new(json: &'a str) -> Result<Self, Problem> {
         let string = json.starts_with('"').then(|| serde_json::from_str(json)).transpose();
         Ok(Self {
             json,
@@ -125,6 +125,7 @@ impl<'a> Leaf<'a> {
     }
 
     pub(crate) fn parse(&self, kind: ColumnType, options: &ReadOptions) -> Result<Value, Problem> {
+        Unreadable::check(self.json)?;
         match &self.string {
             _ if self.json == "null" => Ok(Value::NULL),
             _ if kind == ColumnType::Json => json_value(self.json, options.duplicates),

@@ -92,6 +92,17 @@ impl Evidence {
         }
     }
 
+    /// A remark on a type that the source has declared.
+    pub(super) fn remark_on(&self, declared: ColumnType) -> Option<String> {
+        match (CANDIDATES.iter().position(|it| *it == declared), self.conclusion().0) {
+            (Some(at), _) => self.wanted[at].clone(),
+            (None, kind @ (ColumnType::Date | ColumnType::Timestamp)) => {
+                Some(format!("may be {kind}, but its source says {declared}"))
+            }
+            (None, _) => None,
+        }
+    }
+
     /// The type, and a remark where the user may want another.
     pub(super) fn conclusion(&self) -> (ColumnType, Option<String>) {
         let possible = (0..CANDIDATES.len()).filter(|&at| !self.ruled_out[at]);

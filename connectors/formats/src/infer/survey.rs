@@ -1,6 +1,7 @@
 //! The columns that a whole file shows.
 
 use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
 
 use blindsieve::ColumnType;
 use blindsieve::limits::COLUMNS;
@@ -8,9 +9,12 @@ use serde_json::value::RawValue;
 
 use super::evidence::{Evidence, Written};
 use crate::error::Problem;
+use crate::events::Expecting;
 use crate::fit::{Leaf, check_width, is_array_of_objects, is_numbered, members, object_text};
 use crate::raw::{Content, Header};
 use crate::spelling::{self, NULL_SPELLINGS};
+use crate::typed::connect::{Shapes, Wrapped};
+use crate::typed::shape::Shape;
 use crate::{Duplicates, RawRow, ReadError, ReadOptions};
 
 /// One key of the input. A table's columns are the root's children.
@@ -27,6 +31,9 @@ pub(super) struct Node {
     pub(super) may_hold_rows: bool,
     /// It was an object with the key `"0"` first in some row.
     pub(super) is_numbered: bool,
+    /// Its type in the schemas of the source.
+    pub(super) declared: Option<ColumnType>,
+    pub(super) hides_null: bool,
 }
 
 pub(super) struct Survey<'a> {
@@ -37,6 +44,8 @@ pub(super) struct Survey<'a> {
     /// For each of a table's fields, the root's child.
     placement: Vec<Option<usize>>,
     nodes: usize,
+    shapes: Shapes,
+    latest_shape: Option<Arc<Shape>>,
 }
 
 impl Node {
@@ -56,6 +65,32 @@ impl Node {
         self.index.insert(key.to_owned(), self.children.len());
         self.children.push((key.to_owned(), Self::default()));
         Ok(self.children.len() - 1)
+    }
+
+    /// Where versions of a schema differ, it takes a type that holds both.
+    fn declare(&mut self, shape: &Shape, nodes: &mut usize) -> Result<(), Problem> {
+        use ColumnType::{Decimal, Integer, Json, Text};
+
+        self.declared = match (self.declared, shape.column_type()) {
+            (Some(one), Some(other)) if one == other => Some(one),
+            (Some(Integer | Decimal), Some(Integer | Decimal)) => Some(Decimal),
+            (Some(Json), _) | (_, Some(Json)) => Some(Json),
+            (Some(_), Some(_)) => Some(Text),
+            (one, other) => one.or(other),
+        };
+        if let Shape::Record(record) = shape {
+            self.is_object = true;
+            for field in &record.fields {
+                self.is_opaque |= field.name.is_empty() || field.name.contains('.');
+                let at = self.place(&field.name, nodes)?;
+                self.children[at].1.hides_null |= field.hides_null;
+                self.children[at].1.declare(&field.shape, nodes)?;
+            }
+        }
+        if self.is_object && self.declared.is_some() {
+            self.declared = Some(Json);
+        }
+        Ok(())
     }
 }
 
@@ -80,24 +115,49 @@ impl<'a> Survey<'a> {
                 }
             }
         }
-        Ok(Self { options, root, nulls: [""].into(), rows: 0, placement, nodes })
+        let (nulls, shapes) = ([""].into(), Shapes::default());
+        Ok(Self { options, root, nulls, rows: 0, placement, nodes, shapes, latest_shape: None })
+    }
+
+    pub(super) fn declare(&mut self, shape: &Shape) -> Result<(), Problem> {
+        self.root.declare(shape, &mut self.nodes)
     }
 
     pub(super) fn add(&mut self, raw: &RawRow) -> Result<(), ReadError> {
         self.rows += 1;
         let added = match &raw.content {
             Content::Fields(header, fields) => self.add_fields(header, fields),
-            Content::Json => {
-                let mut root = std::mem::take(&mut self.root);
-                let text = object_text(&raw.source).map_err(ReadError::from);
-                let added = text.and_then(|text| self.add_object(&mut root, text));
-                self.root = root;
-                added
-            }
+            Content::Json => self.add_json(&raw.source, None),
+            Content::Typed(shape) => self.add_json(&raw.source, Some(shape.clone())),
             Content::BadEncoding => Err(Problem::Encoding.into()),
             Content::StrayQuote => Err(Problem::StrayQuote.into()),
         };
-        added.map_err(|error| error.on(raw.line))
+        added.map_err(|error| raw.locate(error))
+    }
+
+    fn add_json(&mut self, source: &[u8], mut shape: Option<Arc<Shape>>) -> Result<(), ReadError> {
+        if (Expecting { changes: false, wrappers: true }).no_row(source).is_some() {
+            self.rows -= 1;
+            return Ok(());
+        }
+        let mut json = object_text(source)?;
+        if Wrapped::may_be(json)
+            && let Some(wrapped) = Wrapped::of(&members(json, self.options.duplicates)?)
+            && let inner = self.shapes.of(wrapped.schema)?
+            && (wrapped.schema == "null" || matches!(*inner, Shape::Record(_)))
+        {
+            (json, shape) = (wrapped.payload, Some(inner));
+        }
+        if let Some(shape) = &shape
+            && self.latest_shape.replace(shape.clone()).is_none_or(|it| !Arc::ptr_eq(&it, shape))
+        {
+            self.declare(shape)?;
+        }
+        let json = shape.as_deref().unwrap_or(&Shape::Unknown).decode(json);
+        let mut root = std::mem::take(&mut self.root);
+        let added = self.add_object(&mut root, &json);
+        self.root = root;
+        added
     }
 
     fn is_null(&mut self, text: &str) -> bool {
@@ -135,8 +195,12 @@ impl<'a> Survey<'a> {
     }
 
     fn add_value(&mut self, node: &mut Node, key: &str, value: &RawValue) -> Result<(), ReadError> {
-        let leaf = Leaf::new(value).map_err(|problem| problem.in_column(key))?;
+        let leaf = Leaf::new(value.get()).map_err(|problem| problem.in_column(key))?;
         let (json, is_object) = (leaf.json, leaf.json.starts_with('{'));
+        if node.declared.is_some() && json.starts_with(['{', '[']) {
+            node.evidence.longest = node.evidence.longest.max(json.len());
+            return Ok(());
+        }
         node.is_object |= is_object;
         node.may_hold_rows |= is_array_of_objects(json);
         node.is_numbered |= is_numbered(json);

@@ -6,18 +6,17 @@ use std::io::{self, BufRead, Cursor, Read};
 use encoding_rs::{Decoder, DecoderResult, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::unpack;
-use crate::{Encoding, ReadError};
+use crate::Encoding;
 
-pub(super) type Input<'a> = Box<dyn BufRead + Send + 'a>;
+pub(crate) type Input<'a> = Box<dyn BufRead + Send + 'a>;
 
 pub(super) const BUFFER_BYTES: usize = 64 << 10;
 
 /// Transcodes input whose encoding is marked or stated. Other input is left to [`Guess`].
 pub(super) fn open<'a>(
-    input: impl Read + Send + 'a,
+    (mut start, input): (Vec<u8>, Input<'a>),
     stated: Option<Encoding>,
-) -> Result<(Input<'a>, Guess), ReadError> {
-    let (mut start, input) = unpack::open(input)?;
+) -> (Input<'a>, Guess) {
     let marked = encoding_rs::Encoding::for_bom(&start);
     let unmarked = match start[..] {
         [1..=255, 0, ..] => Some(UTF_16LE),
@@ -27,14 +26,14 @@ pub(super) fn open<'a>(
     let encoding = marked.map(|(it, _)| it).or(stated.map(|it| it.0)).or(unmarked);
     start.drain(..marked.map_or(0, |(_, length)| length));
     let input = unpack::join(start, input);
-    Ok(match encoding {
+    match encoding {
         None => (input, Guess::Open),
         Some(encoding) if encoding == UTF_8 => (input, Guess::Utf8),
         Some(encoding) => {
             let decoder = Some(encoding.new_decoder_without_bom_handling());
             (Box::new(Transcoder { input, decoder, output: Cursor::default() }), Guess::Utf8)
         }
-    })
+    }
 }
 
 /// Unmarked text is UTF-8 or Windows-1252. Its first character outside ASCII decides.

@@ -1,17 +1,20 @@
 //! Cutting a byte stream into rows, in bounded memory.
 
 mod doubts;
-mod encoding;
+pub(crate) mod encoding;
 mod escapes;
 mod header;
 mod json;
 mod lines;
 mod records;
 mod table;
-mod unpack;
+pub(crate) mod typed;
+pub(crate) mod unpack;
 mod wrapper;
 
+use std::collections::BTreeMap;
 use std::fmt;
+use std::fs::File;
 use std::io::Read;
 
 use blindsieve::Schema;
@@ -19,13 +22,17 @@ use encoding::Guess;
 use json::{Objects, State};
 use lines::{Lookahead, is_line_end};
 use table::Table;
+use typed::TypedFile;
 
 use crate::error::Problem;
+use crate::events::{Expecting, NoRow};
 use crate::raw::Header;
 use crate::spelling::Marks;
+use crate::typed::shape::Shape;
 use crate::{DecimalMark, Fitter, InputFormat, RawRow, ReadError, ReadOptions};
 
-/// The rows of CSV, TSV, JSON Lines or a JSON array, plain or compressed with gzip or zstd.
+/// The rows of CSV, TSV, JSON Lines, a JSON array, Avro or Parquet, plain or compressed with gzip
+/// or zstd. It counts and passes over [what holds no row](NoRow).
 ///
 /// It yields an error only where it cannot find the next row, and ends there. Any other bad row
 /// is yielded, and fails when it is fitted.
@@ -34,11 +41,14 @@ pub struct RowReader<'a> {
     guess: Guess,
     notices: Vec<String>,
     has_ended: bool,
+    expecting: Option<Expecting>,
+    passed_over: BTreeMap<NoRow, u64>,
 }
 
 enum Source<'a> {
     Table(Box<Table<'a>>),
     Json(Objects<'a>),
+    Typed(TypedFile<'a>),
 }
 
 impl<'a> RowReader<'a> {
@@ -48,11 +58,45 @@ impl<'a> RowReader<'a> {
         schema: &Schema,
         options: &ReadOptions,
     ) -> Result<Self, ReadError> {
-        let reader = Self::open(input, Some(schema), options)?;
-        if let Source::Table(table) = &reader.source {
-            Fitter::new(schema.clone(), options).placement(&table.header)?;
+        Self::open(input, Some(schema), options)?.fitting(schema, options)
+    }
+
+    /// As [`new`](Self::new), but Parquet is read where it lies and not held in memory.
+    pub fn of_file(file: File, schema: &Schema, options: &ReadOptions) -> Result<Self, ReadError> {
+        Self::open_file(file, Some(schema), options)?.fitting(schema, options)
+    }
+
+    fn fitting(mut self, schema: &Schema, options: &ReadOptions) -> Result<Self, ReadError> {
+        let mut fitter = Fitter::new(schema.clone(), options);
+        match &self.source {
+            Source::Table(table) => drop(fitter.placement(&table.header)?),
+            _ => self.expecting = Some(fitter.expecting),
         }
-        Ok(reader)
+        Ok(self)
+    }
+
+    fn of(source: Source<'a>, guess: Guess) -> Self {
+        let notices =
+            if let Source::Typed(file) = &source { file.rows.notices() } else { Vec::new() };
+        Self {
+            source,
+            guess,
+            notices,
+            has_ended: false,
+            expecting: None,
+            passed_over: BTreeMap::new(),
+        }
+    }
+
+    pub(crate) fn open_file(
+        file: File,
+        schema: Option<&Schema>,
+        options: &ReadOptions,
+    ) -> Result<Self, ReadError> {
+        match TypedFile::in_place(&file, options.max_row_bytes)? {
+            Some(file) => Ok(Self::of(Source::Typed(file), Guess::Utf8)),
+            None => Self::open(file, schema, options),
+        }
     }
 
     pub(crate) fn open(
@@ -60,7 +104,13 @@ impl<'a> RowReader<'a> {
         schema: Option<&Schema>,
         options: &ReadOptions,
     ) -> Result<Self, ReadError> {
-        let (input, mut guess) = encoding::open(input, options.encoding)?;
+        let (start, rest) = unpack::open(input)?;
+        if let Some(format) = typed::format_of(&start, options) {
+            let file =
+                TypedFile::of_stream(format, unpack::join(start, rest), options.max_row_bytes)?;
+            return Ok(Self::of(Source::Typed(file), Guess::Utf8));
+        }
+        let (input, mut guess) = encoding::open((start, rest), options.encoding);
         let mut input = Lookahead::new(input, options.max_row_bytes);
         let format = options.rows_at.as_ref().map(|_| InputFormat::Json).or(options.format);
         let state = json_state(&mut input, format)?;
@@ -71,7 +121,7 @@ impl<'a> RowReader<'a> {
             Some(state) => Source::Json(Objects::new(input.rewind(), state, options)),
             None => Source::Table(Box::new(Table::open(input, &mut guess, schema, options)?)),
         };
-        let mut reader = Self { source, guess, notices: Vec::new(), has_ended: false };
+        let mut reader = Self::of(source, guess);
         reader.note_encoding(Guess::Open);
         let has_commas =
             reader.header().is_some_and(|it| it.marks == Marks::Known(DecimalMark::Comma));
@@ -103,7 +153,11 @@ impl<'a> RowReader<'a> {
         let skipped = match &self.source {
             Source::Table(table) => table.skipped(),
             Source::Json(objects) => vec![("lines that are null", objects.nulls)],
+            Source::Typed(_) => Vec::new(),
         };
+        let events = self.passed_over.iter();
+        self.notices
+            .extend(events.map(|(what, count)| format!("skipped {}s: {count}", what.name())));
         let skipped = skipped.into_iter().filter(|(_, count)| *count > 0);
         self.notices.extend(skipped.map(|(what, count)| format!("skipped {what}: {count}")));
     }
@@ -111,7 +165,25 @@ impl<'a> RowReader<'a> {
     pub(crate) fn header(&self) -> Option<&Header> {
         match &self.source {
             Source::Table(table) => Some(&table.header),
-            Source::Json(_) => None,
+            _ => None,
+        }
+    }
+
+    pub(crate) fn shape(&self) -> Option<&Shape> {
+        if let Source::Typed(file) = &self.source { Some(file.rows.shape()) } else { None }
+    }
+
+    fn read(&mut self) -> Result<Option<RawRow>, ReadError> {
+        loop {
+            let row = match &mut self.source {
+                Source::Table(table) => table.read(&mut self.guess)?,
+                Source::Json(objects) => objects.read(&mut self.guess)?,
+                Source::Typed(file) => file.read()?,
+            };
+            match row.as_ref().and_then(|row| self.expecting?.no_row(&row.source)) {
+                Some(what) => *self.passed_over.entry(what).or_default() += 1,
+                None => return Ok(row),
+            }
         }
     }
 }
@@ -146,12 +218,11 @@ impl Iterator for RowReader<'_> {
     type Item = Result<RawRow, ReadError>;
 
     fn next(&mut self) -> Option<Self::Item> {
+        if self.has_ended {
+            return None;
+        }
         let before = self.guess;
-        let row = match &mut self.source {
-            _ if self.has_ended => return None,
-            Source::Table(table) => table.read(&mut self.guess),
-            Source::Json(objects) => objects.read(&mut self.guess),
-        };
+        let row = self.read();
         self.note_encoding(before);
         if let Source::Table(table) = &mut self.source {
             self.notices.append(&mut table.doubts.notices);

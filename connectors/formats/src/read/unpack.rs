@@ -12,14 +12,13 @@ const GZIP: &[u8] = b"\x1f\x8b";
 const ZSTD: &[u8] = b"\x28\xb5\x2f\xfd";
 
 /// Files that people pass by mistake.
-const NOT_TEXT: [(&[u8], &str); 11] = [
+const NOT_TEXT: [(&[u8], &str); 10] = [
     (b"PK\x03\x04", "a zip file or a spreadsheet (save it as CSV)"),
     (b"\xd0\xcf\x11\xe0", "a spreadsheet (save it as CSV)"),
     (GZIP, "compressed twice (pipe it through zcat)"),
     (ZSTD, "compressed twice (pipe it through zstdcat)"),
     (b"\xfd7zX", "compressed with xz (pipe it through xzcat)"),
-    (b"PAR1", "a Parquet file"),
-    (b"Obj\x01", "an Avro file"),
+    (b"ARROW1\0\0", "an Arrow or Feather file (write it as Parquet)"),
     (b"%PDF", "a PDF file"),
     (b"\x89BSV", "one of blindsieve's own files"),
     (b"\xff\xfe\0\0", "UTF-32 (save it as UTF-8)"),
@@ -32,8 +31,7 @@ pub(super) fn open<'a>(input: impl Read + Send + 'a) -> Result<(Vec<u8>, Input<'
     if start.starts_with(GZIP) {
         (start, rest) = split(Gzip(flate2::bufread::MultiGzDecoder::new(join(start, rest))))?;
     } else if start.starts_with(ZSTD) {
-        let (input, context) = (join(start, rest), DCtx::create());
-        (start, rest) = split(Zstd { input, context, is_in_frame: false })?;
+        (start, rest) = split(zstd(join(start, rest)))?;
     }
     if let [b'B', b'Z', b'h', b'1'..=b'9', ..] = start[..] {
         return Err(Problem::NotText("compressed with bzip2 (pipe it through bzcat)").into());
@@ -91,6 +89,10 @@ impl Read for Gzip<'_> {
             _ => error,
         })
     }
+}
+
+pub(crate) fn zstd(input: Input<'_>) -> impl Read + Send {
+    Zstd { input, context: DCtx::create(), is_in_frame: false }
 }
 
 /// zstd itself refuses a frame that needs a window of over 128 MiB.

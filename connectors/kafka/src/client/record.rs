@@ -4,6 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use blindsieve::GrantId;
+use blindsieve_formats::Framed;
 use rdkafka::Message;
 use rdkafka::message::{BorrowedHeaders, BorrowedMessage, Headers};
 
@@ -15,6 +16,8 @@ pub(crate) struct Input {
     pub(crate) body: Body,
     pub(crate) grant: Option<GrantId>,
     pub(crate) condition: Option<u64>,
+    /// A plaintext record's header that names its schema.
+    pub(crate) schema_id: Option<Box<[u8]>>,
 }
 
 pub(crate) enum Body {
@@ -25,21 +28,23 @@ pub(crate) enum Body {
 }
 
 impl Input {
-    pub(super) fn new(topic: &Topic, message: &BorrowedMessage<'_>) -> Self {
+    pub(super) fn new(topic: &Topic, message: &BorrowedMessage<'_>, is_plaintext: bool) -> Self {
         let (partition, offset) = (message.partition(), message.offset());
         // Producers are not trusted, so only a selector's headers are read.
         let headers = message.headers().filter(|_| names::is_subscriber_topic(topic));
-        let number = |key| number_in(headers?, key);
+        let number = |key| str::from_utf8(header_in(headers?, key)?).ok()?.parse().ok();
+        let of_writer = message.headers().filter(|_| is_plaintext);
         Self {
             position: Position { topic: topic.clone(), partition, offset },
             body: message.payload().map_or(Body::Tombstone, |bytes| Body::Payload(bytes.into())),
             grant: number(names::GRANT).map(GrantId),
             condition: number(names::CONDITION),
+            schema_id: of_writer.and_then(|it| header_in(it, Framed::HEADER)).map(Into::into),
         }
     }
 
     pub(super) fn gap(position: Position) -> Self {
-        Self { position, body: Body::Gap, grant: None, condition: None }
+        Self { position, body: Body::Gap, grant: None, condition: None, schema_id: None }
     }
 
     pub(crate) fn payload(&self) -> Option<&Arc<[u8]>> {
@@ -55,11 +60,11 @@ impl Input {
     }
 }
 
-fn number_in(headers: &BorrowedHeaders, key: &str) -> Option<u64> {
+/// The last one counts, as in Java.
+fn header_in<'a>(headers: &'a BorrowedHeaders, key: &str) -> Option<&'a [u8]> {
     // rdkafka panics on a header whose key is not UTF-8, and has no call that does not.
     let readable = |at| catch_unwind(AssertUnwindSafe(|| headers.try_get(at))).ok()?;
-    let header = (0..headers.count()).filter_map(readable).find(|header| header.key == key)?;
-    str::from_utf8(header.value?).ok()?.parse().ok()
+    (0..headers.count()).rev().filter_map(readable).find(|header| header.key == key)?.value
 }
 
 impl AsRef<[u8]> for Input {

@@ -19,6 +19,7 @@ use crate::worker::{Closing, Stop};
 pub(crate) struct Scanner {
     consumer: Closing<BaseConsumer<Events>>,
     stop: Stop,
+    is_plaintext: bool,
 }
 
 impl Scanner {
@@ -26,7 +27,15 @@ impl Scanner {
         // librdkafka wants a group even to read without one. Nothing is committed to it.
         let config = cluster.config.consumer(&names.with("control"));
         let config = config.with("auto.offset.reset", "earliest").with("fetch.wait.max.ms", "10");
-        Ok(Self { consumer: Closing::new(config.create()?), stop: cluster.stop.clone() })
+        Ok(Self {
+            consumer: Closing::new(config.create()?),
+            stop: cluster.stop.clone(),
+            is_plaintext: false,
+        })
+    }
+
+    pub(crate) fn of_plaintext(self) -> Self {
+        Self { is_plaintext: true, ..self }
     }
 
     /// Waits until all of `held` is committed or aborted, and returns what is stable then.
@@ -54,7 +63,7 @@ impl Scanner {
                 Some(Ok(message)) => {
                     let end = left.get(&message.partition()).map_or(0, |range| range.end);
                     if message.offset() < end {
-                        visit(Input::new(topic, &message), message.key())?;
+                        visit(Input::new(topic, &message, self.is_plaintext), message.key())?;
                     }
                     if message.offset() + 1 >= end {
                         left.remove(&message.partition());

@@ -28,6 +28,7 @@ const PENDING_BYTES: usize = 8 << 20;
 pub(crate) struct Route {
     pub(crate) origin: Arc<Cluster>,
     pub(crate) topic: Topic,
+    pub(crate) is_plaintext: bool,
     pub(crate) group: String,
     /// The group's cluster and one of its topics, if that is not the origin. The group then deals
     /// out that topic, and whoever gets its partition 0 reads all of the source.
@@ -275,7 +276,11 @@ impl Source {
                 is_reader && if is_remote { &self.owned } else { &self.share }.is_some();
             match polled {
                 Some(Ok(_) | Err(KafkaError::PartitionEOF(_))) if !is_wanted => continue,
-                Some(Ok(message)) => self.backlog.take(Input::new(&self.route.topic, &message)),
+                Some(Ok(message)) => self.backlog.take(Input::new(
+                    &self.route.topic,
+                    &message,
+                    self.route.is_plaintext,
+                )),
                 Some(Err(KafkaError::PartitionEOF(partition))) => self.take_end_of(partition),
                 Some(Err(KafkaError::MessageConsumptionFatal(code))) => {
                     self.reassign(None);

@@ -1,4 +1,4 @@
-use blindsieve::Suggestion;
+use blindsieve::{Row, Suggestion};
 use blindsieve_formats::to_json;
 
 use super::TokenSource;
@@ -7,15 +7,17 @@ use crate::client::PATIENCE;
 use crate::client::cluster::Cluster;
 use crate::client::record::{Input, Output};
 use crate::client::source::Route;
-use crate::error::Error;
+use crate::error::{Error, Position};
 use crate::metrics::{Meter, Role};
 use crate::names::{Names, Topic};
 use crate::options::Options;
+#[cfg(feature = "avro")]
+use crate::registry::writer::AvroWriter;
 use crate::stage::pace::Pace;
 use crate::stage::{self, Batch, Runner, Stage, Totals};
 use crate::worker::{self, Worker};
 
-/// Writes a subscriber's rows to a topic as JSON objects, exactly once, until `shutdown` resolves.
+/// Writes a subscriber's rows to a topic as JSON or Avro, exactly once, until `shutdown` resolves.
 ///
 /// That topic holds plaintext, so it belongs on brokers that the subscriber trusts: see
 /// [`other_cluster`](Options::other_cluster).
@@ -44,15 +46,27 @@ pub async fn consume_to_topic(
         if let Some(name) = options.key_column.as_ref().filter(|it| !columns.contains(&&it[..])) {
             return Err(Error::KeyColumn(name.clone(), Suggestion::new(name, columns)));
         }
+        #[cfg(feature = "avro")]
+        let avro = AvroWriter::new(&options, &names.stream, &target)?;
         let group = options.group_or(names.with(&format!("consume.{subscriber}.{target}")));
         let meter = Meter::new(options.metrics.as_ref(), &names.stream, Role::Consumer);
         let origin = Cluster::of_stream(&options, &topic, &stop)?;
         let anchor = Cluster::other(&options, &target, &stop)?.map(|other| (other, target.clone()));
-        let route = Route { origin, topic, group, anchor };
+        let route = Route { origin, topic, is_plaintext: false, group, anchor };
         worker::persist(PATIENCE, &stop, || route.home().describe(&target))?;
         let mut opening = Opening::new(source, &options, &meter)?;
         opening.key_column = options.key_column.clone();
-        Runner::run(Bridge { opening, target }, route, &options, meter)
+        #[cfg(feature = "avro")]
+        {
+            opening.avro = options.avro;
+        }
+        let bridge = Bridge {
+            opening,
+            target,
+            #[cfg(feature = "avro")]
+            avro,
+        };
+        Runner::run(bridge, route, &options, meter)
     })?;
     stage::unless_stopped(worker.join(shutdown).await)
 }
@@ -60,10 +74,25 @@ pub async fn consume_to_topic(
 struct Bridge {
     opening: Opening,
     target: Topic,
+    #[cfg(feature = "avro")]
+    avro: Option<AvroWriter>,
+}
+
+impl Bridge {
+    #[cfg_attr(not(feature = "avro"), expect(unused_variables))]
+    fn value(&mut self, at: &Position, row: &Row) -> Result<Vec<u8>, Error> {
+        #[cfg(feature = "avro")]
+        if let Some(avro) = &mut self.avro {
+            return avro.record(at, row);
+        }
+        Ok(to_json(row).into_bytes())
+    }
 }
 
 impl Stage for Bridge {
     fn refresh(&mut self) -> Result<(), Error> {
+        #[cfg(feature = "avro")]
+        self.avro.as_ref().map_or(Ok(()), AvroWriter::check_rested)?;
         self.opening.reload()
     }
 
@@ -76,7 +105,8 @@ impl Stage for Bridge {
         let mut batch = Batch { taken: rows.len(), ..Batch::default() };
         for (input, row) in pending.iter().zip(rows).filter_map(|(input, row)| Some((input, row?)))
         {
-            let output = Output::new(self.target.clone(), Some(to_json(&row).into_bytes().into()));
+            let output =
+                Output::new(self.target.clone(), Some(self.value(&input.position, &row)?.into()));
             batch.push(match self.opening.key_of(&row) {
                 Some(key) => Output { key: Some(key.to_owned()), ..output },
                 None => output.in_lane_of(&input.position),

@@ -64,7 +64,7 @@ impl Engine {
         let meter = Meter::new(options.metrics.as_ref(), &names.stream, Role::Consumer);
         let origin = Cluster::of_stream(options, &topic, &stop)?;
         let opening = Opening::new(token, options, &meter)?;
-        let route = Route { origin, topic, group, anchor: None };
+        let route = Route { origin, topic, is_plaintext: false, group, anchor: None };
         let source =
             Source::join(route, options.instance.clone(), options.until_end, meter.clone())?;
         Ok(Self {

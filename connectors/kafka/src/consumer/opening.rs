@@ -24,6 +24,9 @@ pub(super) struct Opening {
     producer_column: Option<String>,
     /// A row must have a value in this column.
     pub(super) key_column: Option<String>,
+    /// A row must fit these.
+    #[cfg(feature = "avro")]
+    pub(super) avro: Option<blindsieve_formats::AvroTypes>,
     /// Of the latest batch.
     totals: Totals,
     meter: Meter,
@@ -47,6 +50,8 @@ impl Opening {
             budget: options.budget,
             skip_bad: options.skip_bad,
             key_column: None,
+            #[cfg(feature = "avro")]
+            avro: None,
             totals: Totals::default(),
             meter: meter.clone(),
             waiting: Nag::default(),
@@ -98,13 +103,17 @@ impl Opening {
             for (input, opened) in inputs.iter().zip(opened) {
                 rows.push(match opened {
                     _ if input.payload().is_none() => None,
-                    Ok(Opened::Row(row)) => match self.lacking_key(input, &row) {
+                    Ok(Opened::Row(row)) => match self.why_unwritable(input, &row) {
                         None => {
                             bytes += input.weight();
                             Some(row)
                         }
-                        Some(_) if self.skip_bad => {
-                            self.skipping.warn(format_args!("{}: no key; skipped", input.position));
+                        Some(error) if self.skip_bad => {
+                            let error = error.to_string();
+                            tracing::warn!(
+                                "{}; skipped",
+                                error.rsplit_once("; ").unwrap_or_default().0
+                            );
                             self.totals.rejected += 1;
                             None
                         }
@@ -115,7 +124,7 @@ impl Opening {
                         self.totals.cover += 1;
                         None
                     }
-                    Err(error) if self.newer_token_may_open(&error) => {
+                    Err(error) if self.opener.newer_token_may_open(&error) => {
                         let at = &input.position;
                         self.waiting
                             .warn(format_args!("{at}: {error}; waiting for a newer M-token"));
@@ -159,24 +168,17 @@ impl Opening {
         self.totals
     }
 
-    fn lacking_key(&self, input: &Input, row: &Row) -> Option<Error> {
+    fn why_unwritable(&self, input: &Input, row: &Row) -> Option<Error> {
+        #[cfg(feature = "avro")]
+        if let Some(Err(error)) = self.avro.map(|types| types.encode(row)) {
+            return Some(Error::NotAvro(input.position.clone(), error));
+        }
         let column = self.key_column.as_ref().filter(|_| self.key_of(row).is_none())?;
         Some(Error::NoKey(input.position.clone(), column.clone()))
     }
 
     pub(super) fn key_of<'a>(&self, row: &'a Row) -> Option<&'a str> {
         row.get(self.key_column.as_ref()?)?.as_str()
-    }
-
-    fn newer_token_may_open(&self, error: &RecordError) -> bool {
-        let token = self.opener.token();
-        match error {
-            RecordError::UnknownKey(key) => {
-                token.grants().all(|(it, _)| it.generation() != key.generation())
-            }
-            RecordError::UnknownGrant(grant) => grant.0 > token.serial(),
-            _ => false,
-        }
     }
 }
 

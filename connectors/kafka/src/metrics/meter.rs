@@ -38,7 +38,9 @@ impl Meter {
     /// Series start at zero, so that Prometheus sees their first rise.
     pub(crate) fn new(metrics: Option<&Metrics>, stream: &StreamName, role: Role) -> Self {
         let (role, skips) = match role {
-            Role::Producer => ("producer", &["unfit", "tombstone"][..]),
+            Role::Producer => {
+                ("producer", &["unfit", "tombstone", "heartbeat", "truncate", "message"][..])
+            }
             Role::Selector => ("selector", &["tombstone"][..]),
             Role::Consumer => ("consumer", &["unopenable", "cover", "tombstone", "withdrawn"][..]),
             Role::Replay => ("replay", &[][..]),
@@ -85,6 +87,10 @@ impl Meter {
 
     pub(crate) fn skipped(&self, reason: &str, count: u64) {
         self.count(|it| &it.rows_skipped_total, &[reason], count);
+    }
+
+    pub(crate) fn missing(&self, column: &str, rows: u64) {
+        self.count(|it| &it.rows_missing_column_total, &[column], rows);
     }
 
     pub(crate) fn rows_of_generation(&self, generation: u32, count: u64) {

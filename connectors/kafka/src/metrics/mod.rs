@@ -1,4 +1,5 @@
-//! Prometheus metrics. Labels hold names of streams, roles, topics and subscribers, never values.
+//! Prometheus metrics. Labels hold names of streams, roles, topics, subscribers and columns,
+//! never values.
 
 mod meter;
 
@@ -39,6 +40,7 @@ families! {
     rows_in_total: plain IntCounterVec [], "Rows or records taken in and finished.";
     rows_out_total: plain IntCounterVec [], "Records acknowledged, or rows handed to the subscriber.";
     rows_skipped_total: plain IntCounterVec ["reason"], "Records passed over.";
+    rows_missing_column_total: plain IntCounterVec ["column"], "Rows that lacked the key of a column, and so had null in it.";
     rows_by_generation_total: plain IntCounterVec ["generation"], "Records that a selector finished, by the generation that sealed them.";
     matches_total: plain IntCounterVec ["subscriber"], "Records forwarded to a subscriber.";
     token_tests_total: plain IntCounterVec [], "Tokens applied, each one product of pairings.";

@@ -1,5 +1,5 @@
-use blindsieve::PublicKey;
-use blindsieve_formats::RawRow;
+use blindsieve::{PublicKey, Row};
+use blindsieve_formats::NoRow;
 
 use super::sealing::Sealing;
 use crate::client::cluster::Cluster;
@@ -9,14 +9,16 @@ use crate::error::{Error, Position};
 use crate::metrics::{Meter, Role};
 use crate::names::{Names, Topic};
 use crate::options::Options;
+use crate::registry::reader::RecordReader;
 use crate::stage::pace::Pace;
 use crate::stage::{self, Batch, Runner, Stage, Totals};
 use crate::worker::Worker;
 
 const UNFIT: &str = "unfit";
 
-/// Seals the JSON objects of a topic into the stream, exactly once, until `shutdown` resolves.
+/// Seals the records of a topic into the stream, exactly once, until `shutdown` resolves.
 ///
+/// They are JSON objects, or in the framing of a [`schema_registry`](Options::schema_registry).
 /// Keys and headers are not carried over. A record that does not fit the schema stops the bridge.
 /// With [`skip_bad`](Options::skip_bad), its position goes to the dead-letter topic instead, and
 /// to `on_skipped` with the cause once that is committed. Its content goes nowhere.
@@ -33,11 +35,14 @@ pub async fn produce_from_topic(
     let worker = Worker::spawn(move |stop| {
         let names = Names::new(key.stream().name(), &options.topic_prefix)?;
         let meter = Meter::new(options.metrics.as_ref(), &names.stream, Role::Producer);
+        let reader = RecordReader::new(&options)?;
         let cluster = Cluster::of_stream(&options, &names.sealed(), &stop)?;
         let bridge = Bridge {
             sealing: Sealing::new(&cluster, (&key, &names), &options, &meter)?,
             dead: options.skip_bad.then(|| names.dead()),
+            reader,
             written: 0,
+            no_rows: Vec::new(),
             skipped: Vec::new(),
             on_skipped,
             meter: meter.clone(),
@@ -47,7 +52,12 @@ pub async fn produce_from_topic(
             Some(other) => (other, Some((cluster, names.sealed()))),
             None => (cluster, None),
         };
-        Runner::run(bridge, Route { origin, topic, group, anchor }, &options, meter)
+        Runner::run(
+            bridge,
+            Route { origin, topic, is_plaintext: true, group, anchor },
+            &options,
+            meter,
+        )
     })?;
     stage::unless_stopped(worker.join(shutdown).await)
 }
@@ -56,14 +66,31 @@ struct Bridge<F> {
     sealing: Sealing,
     /// Where unfit records are noted, if they are skipped.
     dead: Option<Topic>,
+    reader: RecordReader,
     written: u64,
+    no_rows: Vec<NoRow>,
     skipped: Vec<(Position, String)>,
     on_skipped: F,
     meter: Meter,
 }
 
+impl<F> Bridge<F> {
+    fn row(&mut self, input: &Input) -> Result<Option<Row>, Error> {
+        let Some(raw) = self.reader.row(input)? else { return Ok(None) };
+        match self.sealing.fit(&raw) {
+            Err(error) if let Some(what) = error.no_row() => {
+                self.no_rows.push(what);
+                Ok(None)
+            }
+            Err(error) => Err(Error::Unfit(input.position.clone(), error.redacted().into())),
+            Ok(row) => Ok(Some(row)),
+        }
+    }
+}
+
 impl<F: FnMut(&Position, &str)> Stage for Bridge<F> {
     fn refresh(&mut self) -> Result<(), Error> {
+        self.reader.check_rested()?;
         self.sealing.refresh()
     }
 
@@ -73,28 +100,24 @@ impl<F: FnMut(&Position, &str)> Stage for Bridge<F> {
 
     fn work(&mut self, mut pending: &[Input], pace: &mut Pace) -> Result<Batch, Error> {
         let mut batch = Batch::default();
-        (self.written, self.skipped) = (0, Vec::new());
+        (self.written, self.no_rows, self.skipped) = (0, Vec::new(), Vec::new());
         while let Some(inputs) = pace.next(pending, batch.taken, batch.bytes) {
             let (mut rows, mut sources) = (Vec::new(), Vec::new());
             for input in inputs {
                 let position = &input.position;
-                let fitted =
-                    input.payload().map(|it| self.sealing.fit(&RawRow::from_json(it.to_vec())));
-                match (fitted.transpose().map_err(|error| error.redacted()), &self.dead) {
+                match (self.row(input), &self.dead) {
                     (Ok(None), _) => {}
                     (Ok(Some(row)), _) => {
                         rows.push(row);
                         sources.push(position);
                     }
-                    (Err(error), Some(dead)) => {
-                        batch.push(Output::dead_letter(dead.clone(), position, UNFIT, &error));
-                        self.skipped.push((position.clone(), error.to_string()));
+                    (Err(error), Some(dead)) if let Some(why) = error.why_unfit() => {
+                        batch.push(Output::dead_letter(dead.clone(), position, UNFIT, &why));
+                        self.skipped.push((position.clone(), why));
                     }
-                    (Err(error), None) if batch.taken == 0 => {
-                        return Err(Error::Unfit(position.clone(), error.into()));
-                    }
+                    (Err(error), _) if batch.taken == 0 => return Err(error),
                     // What came before it is committed first.
-                    (Err(_), None) => {
+                    (Err(_), _) => {
                         pending = &[];
                         break;
                     }
@@ -112,6 +135,7 @@ impl<F: FnMut(&Position, &str)> Stage for Bridge<F> {
     fn committed(&mut self) -> Totals {
         let rejected = self.skipped.len() as u64;
         self.meter.skipped(UNFIT, rejected);
+        self.no_rows.iter().for_each(|what| self.meter.skipped(what.name(), 1));
         self.meter.dead_letters(UNFIT, rejected);
         self.skipped.iter().for_each(|(position, why)| (self.on_skipped)(position, why));
         Totals { written: self.written, rejected, ..Totals::default() }

@@ -113,6 +113,10 @@ impl Sealing {
         let records = self.current.sealer.encrypt(rows, self.clock.elapsed())?;
         self.meter.encrypted(start.elapsed());
         self.meter.work(self.current.sealer.take_counts());
+        let fitter = &mut self.current.fitter;
+        fitter.take_notices().iter().for_each(|notice| tracing::warn!("{notice}"));
+        let missing = fitter.take_missing().filter(|(_, rows)| *rows > 0);
+        missing.for_each(|(column, rows)| self.meter.missing(column, rows));
         let output = |(row, record): (&Row, Vec<u8>)| Output {
             lane: self.current.partition_column.map(|at| self.lane(row, at)),
             ..Output::new(self.sealed.clone(), Some(record.into()))

@@ -77,6 +77,7 @@ fn run(stream: &StreamId, options: &Options, stop: Stop) -> Result<Totals, Error
         stage.follow()
     })?;
     let route = Route {
+        is_plaintext: false,
         origin: cluster,
         topic: names.sealed(),
         group: names.selector_group(),

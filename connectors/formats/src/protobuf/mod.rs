@@ -1,0 +1,6 @@
+//! Protobuf messages, read by the schema that a registry holds.
+
+mod decode;
+mod imports;
+mod known;
+pub(crate) mod schema;
