@@ -1,0 +1,124 @@
+use std::sync::Arc;
+
+use arc_swap::ArcSwap;
+use blindsieve::{Budget, Forwarded, GrantId, Kind, MToken, Opened, Opener, RecordError, Row};
+
+use crate::error::{Error, Fault};
+use crate::process::Workplace;
+use crate::source::{Identities, Seen, Source};
+
+/// The grant that the value of a record's `blindsieve.grant` header names.
+pub fn grant_in(header: &[u8]) -> Option<GrantId> {
+    str::from_utf8(header).ok()?.parse().ok().map(GrantId)
+}
+
+/// How records are opened.
+#[derive(Default)]
+pub struct OpeningOptions {
+    /// The age identity that opens an encrypted token.
+    pub identity: Option<Source>,
+    /// The name of a last column, with each row's producer.
+    pub producer_column: Option<String>,
+    /// The largest sealed record, if it is not the default.
+    pub record_bytes: Option<usize>,
+}
+
+/// A subscriber that follows its token file.
+pub struct Opening {
+    source: Source,
+    identities: Option<Identities>,
+    /// The newest token so far, which also pins the owner and the subscriber.
+    newest: ArcSwap<MToken>,
+    producer_column: Option<String>,
+    budget: Budget,
+    workplace: Workplace<(Opener, Seen)>,
+}
+
+impl Opening {
+    /// Reads and checks the token.
+    pub fn new(source: Source, options: OpeningOptions) -> Result<Self, Error> {
+        let identities = options.identity.as_ref().map(Source::identities).transpose()?;
+        let token = source.load(Kind::MToken, identities.as_ref(), MToken::from_bytes)?;
+        let mut budget = Budget::default();
+        budget.record_bytes = options.record_bytes.unwrap_or(budget.record_bytes);
+        let (newest, producer_column) = (ArcSwap::from_pointee(token), options.producer_column);
+        let opening = Self {
+            source,
+            identities,
+            newest,
+            producer_column,
+            budget,
+            workplace: Workplace::new(),
+        };
+        opening.open(&[], &mut Vec::new())?;
+        Ok(opening)
+    }
+
+    /// For each record its row, or `None` for cover. `warnings` gets what the caller should log.
+    pub fn open(
+        &self,
+        records: &[Forwarded],
+        warnings: &mut Vec<String>,
+    ) -> Result<Vec<Result<Option<Row>, Error>>, Error> {
+        self.workplace.run(|state| {
+            let opener = self.current(state, warnings)?;
+            let opened = opener.decrypt(records).into_iter().zip(records);
+            let outcome = |(opened, record)| match opened {
+                Ok(Opened::Row(row)) => Ok(Some(row)),
+                Ok(Opened::Cover) => Ok(None),
+                Err(error) => Err(explain(opener, record, error)),
+            };
+            Ok(opened.map(outcome).collect())
+        })
+    }
+
+    fn current<'a>(
+        &self,
+        state: &'a mut Option<(Opener, Seen)>,
+        warnings: &mut Vec<String>,
+    ) -> Result<&'a mut Opener, Error> {
+        let (mut opener, mut seen) =
+            state.take().map(|(it, seen)| (Some(it), seen)).unwrap_or_default();
+        let load = || self.source.load(Kind::MToken, self.identities.as_ref(), MToken::from_bytes);
+        let old = self.newest.load_full();
+        let objection = |new: &MToken| match (new.stream(), new.subscriber())
+            == (old.stream(), old.subscriber())
+        {
+            true => (new.serial() < old.serial()).then_some("it is older"),
+            false => Some("it is another owner's or subscriber's"),
+        };
+        if let Some(new) = self.source.replacement((&mut seen, warnings), load, objection) {
+            opener.take_if(|it| it.token().as_bytes() != new.as_bytes());
+            self.newest.store(Arc::new(new));
+        }
+        let opener = opener.map_or_else(|| self.opener_for(&self.newest.load()), Ok)?;
+        Ok(&mut state.insert((opener, seen)).0)
+    }
+
+    fn opener_for(&self, token: &MToken) -> Result<Opener, Error> {
+        let opener = Opener::new(token.clone(), self.budget)
+            .map_err(|why| self.source.blame("the token", why))?;
+        let Some(name) = &self.producer_column else { return Ok(opener) };
+        let taken = || Fault::Setup.because(format!("the grant has a column {name:?} already"));
+        opener.with_producer_column(name).ok_or_else(taken)
+    }
+}
+
+fn explain(opener: &Opener, forwarded: &Forwarded, error: RecordError) -> Error {
+    let producer = opener.producer_of(&forwarded.record);
+    let by = producer.map_or(String::new(), |name| format!(" (signed by {name})"));
+    let is_unclear = match error {
+        RecordError::UnknownKey(key) => {
+            opener.token().grants().any(|(it, _)| it.generation() > key.generation())
+        }
+        other => other == RecordError::DoesNotOpen,
+    };
+    match error {
+        _ if is_unclear && forwarded.grant.is_none() => Fault::Unreadable.because(format!(
+            "{error}{by}. It came without its headers, so it may also be of a newer or withdrawn grant"
+        )),
+        _ if opener.newer_token_may_open(&error) => Fault::NeedsNewerToken.because(error),
+        RecordError::Withdrawn(_) => Fault::Withdrawn.because(error),
+        _ => Fault::Unreadable.because(format!("{error}{by}")),
+    }
+}

@@ -1,0 +1,154 @@
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use arc_swap::ArcSwap;
+use blindsieve::{Budget, Kind, PublicKey, Reuse, Schema, SealError, Sealer, Signer};
+use blindsieve_formats::{Fitter, RawRow, ReadOptions};
+
+use crate::error::{Error, Fault};
+use crate::process::Workplace;
+use crate::source::{Seen, Source};
+
+/// How rows are sealed.
+#[derive(Default)]
+pub struct SealingOptions {
+    /// What signs the records, where the schema is signed.
+    pub signer: Option<Source>,
+    /// How many rows may share a header, and for how long; 0 rows for no reuse.
+    pub reuse: (u64, Duration),
+    /// The zone of timestamps that state none.
+    pub time_zone: Option<String>,
+    /// The largest sealed record, if it is not the default.
+    pub record_bytes: Option<usize>,
+}
+
+/// A producer that follows its key file.
+pub struct Sealing {
+    source: Source,
+    /// The newest key so far, which also pins the owner.
+    newest: ArcSwap<PublicKey>,
+    signer: Option<Signer>,
+    reuse: Option<Reuse>,
+    read: ReadOptions,
+    budget: Budget,
+    clock: Instant,
+    workplace: Workplace<State>,
+}
+
+struct State {
+    sealer: Sealer,
+    fitter: Fitter,
+    seen: Seen,
+}
+
+impl Sealing {
+    /// Reads and checks the key.
+    pub fn new(source: Source, options: SealingOptions) -> Result<Self, Error> {
+        let (mut read, mut budget) = (ReadOptions::default(), Budget::default());
+        let zone = options.time_zone.map(|zone| zone.parse()).transpose();
+        read.time_zone =
+            zone.map_err(|why| Fault::Setup.because(format!("the time zone: {why}")))?;
+        budget.record_bytes = options.record_bytes.unwrap_or(budget.record_bytes);
+        let signer = options.signer.map(|it| it.load(Kind::Signer, None, Signer::from_bytes));
+        let (rows, age) = options.reuse;
+        let sealing = Self {
+            newest: ArcSwap::from_pointee(source.load(
+                Kind::PublicKey,
+                None,
+                PublicKey::from_bytes,
+            )?),
+            source,
+            signer: signer.transpose()?,
+            reuse: (rows > 0).then(|| Reuse::new(rows, age)),
+            read,
+            budget,
+            clock: Instant::now(),
+            workplace: Workplace::new(),
+        };
+        sealing.seal(Vec::new(), &mut Vec::new())?;
+        Ok(sealing)
+    }
+
+    /// That of the newest key so far.
+    pub fn schema(&self) -> Schema {
+        self.newest.load().schema().clone()
+    }
+
+    /// Seals JSON objects, all or none. `warnings` gets what the caller should log.
+    pub fn seal(
+        &self,
+        rows: Vec<Vec<u8>>,
+        warnings: &mut Vec<String>,
+    ) -> Result<Vec<Vec<u8>>, Error> {
+        self.workplace.run(|state| {
+            let (state, is_batch) = (self.current(state, warnings)?, rows.len() > 1);
+            let fit = |(at, json)| {
+                state.fitter.fit_within(&RawRow::from_json(json), self.budget.record_bytes).map_err(
+                    |error| {
+                        let fault = error.no_row().map_or(Fault::Row, |_| Fault::NoRow);
+                        let place = if is_batch {
+                            format!("the row at index {at}: ")
+                        } else {
+                            String::new()
+                        };
+                        fault.because(place + &reworded(&error.redacted().to_string()))
+                    },
+                )
+            };
+            let rows: Vec<_> = rows.into_iter().enumerate().map(fit).collect::<Result<_, _>>()?;
+            warnings.extend(state.fitter.take_notices());
+            state
+                .sealer
+                .encrypt(&rows, self.clock.elapsed())
+                .map_err(|it| Fault::Internal.because(it))
+        })
+    }
+
+    fn current<'a>(
+        &self,
+        state: &'a mut Option<State>,
+        warnings: &mut Vec<String>,
+    ) -> Result<&'a mut State, Error> {
+        let mut seen = state.as_mut().map(|it| std::mem::take(&mut it.seen)).unwrap_or_default();
+        let load = || self.source.load(Kind::PublicKey, None, PublicKey::from_bytes);
+        let old = self.newest.load_full();
+        let objection = |new: &PublicKey| match new.id().generation() > old.id().generation() {
+            _ if new.stream() != old.stream() => Some("it is another owner's or stream's"),
+            false if new.id() != old.id() => Some("it is of no later generation"),
+            _ => None,
+        };
+        let key =
+            self.source.replacement((&mut seen, warnings), load, objection).map_or(old, Arc::new);
+        self.newest.store(key.clone());
+        // If the newest key cannot be used, nothing is sealed with an older one.
+        let usable = state.take().filter(|state| state.sealer.key().id() == key.id());
+        Ok(state.insert(State { seen, ..usable.map_or_else(|| self.state_for(&key), Ok)? }))
+    }
+
+    fn state_for(&self, key: &PublicKey) -> Result<State, Error> {
+        let sealer = Sealer::new(key.clone(), self.budget, self.reuse);
+        let sealer = sealer.map_err(|why| self.source.blame("the key", why))?;
+        let sealer = match self.signer.clone() {
+            Some(signer) => sealer.with_signer(signer),
+            None if key.schema().is_signed() => Err(SealError::NeedsSigner),
+            None => Ok(sealer),
+        };
+        let fitter = Fitter::new(key.schema().clone(), &self.read).always_unwrapping();
+        Ok(State {
+            sealer: sealer.map_err(|why| Fault::Setup.because(why))?,
+            fitter,
+            seen: Seen::default(),
+        })
+    }
+}
+
+/// The readers' advice names the command's flags.
+fn reworded(message: &str) -> String {
+    match message.split_once("; ").filter(|(_, advice)| advice.contains("--")) {
+        Some((cause, advice)) if advice.contains("--time-zone") => {
+            format!("{cause}; set the time zone")
+        }
+        Some((cause, _)) => cause.into(),
+        None => message.into(),
+    }
+}

@@ -1,0 +1,129 @@
+"""Python's types to and from text. What the text means is decided in the native library."""
+
+import base64
+import enum
+import json
+import uuid
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from datetime import date, datetime, time
+from decimal import Decimal
+from importlib import import_module
+from typing import Any
+
+from blindsieve._errors import RowError
+
+
+class NanoDatetime(datetime):
+    """A time that is finer than a microsecond. As in pandas, `nanosecond` has the rest."""
+
+    nanosecond: int = 0
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return (*super().__reduce_ex__(protocol)[:2], {"nanosecond": self.nanosecond})
+
+
+def timestamp(text: str) -> datetime:
+    seconds, _, fraction = text.removesuffix("Z").partition(".")
+    digits = fraction.ljust(9, "0")
+    in_micros = f"{seconds}.{digits[:6]}+00:00"
+    if len(fraction) <= 6:
+        return datetime.fromisoformat(in_micros)
+    finer = NanoDatetime.fromisoformat(in_micros)
+    finer.nanosecond = int(digits[6:])
+    return finer
+
+
+def parse(kind: str, text: str) -> Any:
+    if kind == "decimal":
+        return Decimal(text)
+    if kind == "date":
+        return date.fromisoformat(text)
+    if kind == "timestamp":
+        return timestamp(text)
+    return json.loads(text, parse_float=Decimal)
+
+
+def simpler(value: Any) -> Any:
+    """A value that is nearer to JSON's, or NotImplemented. Floats and decimals count as JSON's."""
+    if type(value).__name__ in ("NaTType", "NAType", "MaskedConstant"):
+        return None
+    if isinstance(value, NanoDatetime):
+        text = value.isoformat(timespec="microseconds")
+        return f"{text[:26]}{value.nanosecond:03}{text[26:]}"
+    if isinstance(value, time):
+        text = value.isoformat()
+        return text.rstrip("0") if value.microsecond and not value.tzinfo else text
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, bytes | bytearray):
+        return base64.b64encode(value).decode()
+    if isinstance(value, uuid.UUID):
+        return str(value)
+    if isinstance(value, enum.Enum):
+        return value.value
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, tuple):
+        return list(value)
+    return from_numpy(value) if type(value).__module__ == "numpy" else NotImplemented
+
+
+def from_numpy(value: Any) -> Any:
+    if value.ndim:
+        return list(value)
+    if value.dtype.kind == "M":
+        return None if str(value) == "NaT" else str(value)
+    if value.dtype.kind == "f":
+        # `item` would widen a float32, and so invent digits after the point.
+        return float(value if float(value).is_integer() else str(value))
+    return NotImplemented if value.dtype.kind == "m" else value.item()
+
+
+def rows(table: Any) -> Iterable[Any]:
+    """The rows of a pandas frame, an Arrow table or any iterable."""
+    if hasattr(table, "iloc") and hasattr(table, "columns"):
+        # By column, since a frame's rows have one type for all their values.
+        return zipped(list(table.columns), [from_pandas(it) for _, it in table.items()])
+    if hasattr(table, "to_pylist") and hasattr(table, "column_names"):
+        return zipped(table.column_names, list(map(from_arrow, table.column_names, table.columns)))
+    if isinstance(table, Mapping):
+        raise TypeError("expected many rows, not one")
+    iterable: Iterable[Any] = table
+    return iterable
+
+
+def zipped(names: list[Any], columns: list[Iterable[Any]]) -> Iterable[dict[Any, Any]]:
+    if len(set(names)) < len(names):
+        raise TypeError("two columns have one name")
+    return (dict(zip(names, values, strict=True)) for values in zip(*columns, strict=True))
+
+
+def from_pandas(column: Any) -> Iterable[Any]:
+    if str(column.dtype).lower() in ("float32", "float[pyarrow]"):
+        return list(column.to_numpy(dtype="float32", na_value=float("nan")))
+    return list(column)
+
+
+def from_arrow(name: str, column: Any) -> Iterable[Any]:
+    kind = str(column.type)
+    # Arrow's errors quote values.
+    with suppress(ArithmeticError, LookupError, ValueError):
+        if kind == "float":
+            return list(column.to_numpy(zero_copy_only=False))
+        if kind.startswith("timestamp") and column.type.tz:
+            column = column.cast(import_module("pyarrow").timestamp(column.type.unit, "UTC"))
+        if kind.startswith(("timestamp", "date")):
+            column = column.cast("string")
+        return list(column.to_pylist(maps_as_pydicts="strict"))
+    raise RowError(f"column {name!r}: Python has no form for one of its values")
+
+
+def parts(record: Any, context: Any) -> tuple[bytes | None, bytes | None]:
+    """The value and grant header of bytes, or of any Kafka client's message."""
+    headers = getattr(context, "headers", None)
+    if hasattr(record, "headers"):
+        headers, record = (it() if callable(it) else it for it in (record.headers, record.value))
+    grant = dict(headers or ()).get("blindsieve.grant")
+    value = None if record is None else bytes(memoryview(record))
+    return value, grant.encode() if isinstance(grant, str) else grant
