@@ -1,4 +1,4 @@
-//! Tests on real Kafka and Prometheus. Each compares what subscribers got with plain evaluation.
+//! Tests on real Kafka and its peers. Each compares what subscribers got with plain evaluation.
 //!
 //! They start and stop their own brokers. One whose tools are missing is reported as ignored,
 //! unless `CI=true`. So are the long runs, which `integration/long` starts.
@@ -6,15 +6,19 @@
 mod access;
 mod bridges;
 mod cluster;
+mod debezium;
 mod exactly_once;
 mod faults;
+mod languages;
 mod lives;
 mod logins;
 mod long;
 mod monitoring;
 mod owner;
+mod peers;
 mod pipeline;
 mod publishing;
+mod registry;
 mod replay;
 mod secured;
 mod spine;
@@ -85,6 +89,14 @@ const TESTS: &[Test] = tests![
     spine::the_library_runs_inside_one_tokio_thread,
     spine::a_closed_pipe_ends_consume_quietly_and_loses_no_row,
     spine::the_readme_s_kafka_commands_work_as_written,
+    registry::three_formats_go_in_and_avro_comes_out["python3", "openssl"],
+    registry::parquet_and_avro_files_give_the_rows_of_their_csv["python3"],
+    debezium::subscribers_get_what_postgresql_says["python3", "psql", "pg_config"],
+    debezium::the_connect_recipe_leaks_nothing_and_a_sink_gets_types["python3", "psql", "pg_config"],
+    languages::python_passes_its_own_tests["python3", "age"],
+    languages::java_passes_its_own_checks["python3", "age"],
+    languages::what_each_language_seals_each_opens_across_a_rotation["python3", "age"],
+    languages::the_manual_s_programs_work_as_written["python3"],
 ];
 
 fn main() {

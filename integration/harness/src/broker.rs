@@ -49,8 +49,8 @@ impl Broker {
 
     /// The address and the settings of its TLS listener, where ACLs apply.
     pub fn secure(&self) -> (String, [String; 2]) {
-        let address = std::fs::read_to_string(self.node().join("secure-address")).unwrap();
-        let authority = format!("ssl.ca.location={}", self.node().join("ca.pem").display());
+        let address = std::fs::read_to_string(self.folder().join("secure-address")).unwrap();
+        let authority = format!("ssl.ca.location={}", self.folder().join("ca.pem").display());
         (address.trim().into(), ["security.protocol=sasl_ssl".into(), authority])
     }
 
@@ -70,7 +70,8 @@ impl Broker {
         format!("{} tool {name} --bootstrap-server {}", script.display(), self.address)
     }
 
-    fn node(&self) -> PathBuf {
+    /// Where its data and logs are.
+    pub fn folder(&self) -> PathBuf {
         self.state.path().join("node")
     }
 
@@ -78,7 +79,7 @@ impl Broker {
         let mut command = Command::new(in_repository("integration/kafka"));
         let output = command
             .args(action)
-            .arg(self.node())
+            .arg(self.folder())
             .args(node.map(|it| it.to_string()))
             .output()
             .unwrap();

@@ -70,13 +70,18 @@ impl Site {
     /// Runs a bash script that has `blindsieve` on its path and stops at any failure.
     #[track_caller]
     pub fn shell(&self, script: &str) -> Finished {
+        self.spawn_shell(script).finish()
+    }
+
+    /// Starts such a script.
+    pub fn spawn_shell(&self, script: &str) -> Process {
         let path = format!(
             "{}:{}",
             self.binary.parent().unwrap().display(),
             std::env::var("PATH").unwrap()
         );
         let mut bash = self.command("bash".as_ref());
-        Process::spawn(bash.env("PATH", path).args(["-euo", "pipefail", "-c", script])).finish()
+        Process::spawn(bash.env("PATH", path).args(["-euo", "pipefail", "-c", script]))
     }
 
     /// Makes the owner's folder `owner`, with these grants.
