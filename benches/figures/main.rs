@@ -6,7 +6,9 @@
 mod chart;
 mod costs;
 mod flights;
+mod formats;
 mod kafka;
+mod languages;
 mod measure;
 mod policies;
 mod scaling;
@@ -23,6 +25,8 @@ fn main() {
         ("range", policies::range),
         ("tenants", policies::tenants),
         ("signatures", policies::signatures),
+        ("formats", formats::formats),
+        ("languages", languages::languages),
         ("threads", costs::threads),
         ("scaling", scaling::scaling),
         ("limits", scaling::limits),
