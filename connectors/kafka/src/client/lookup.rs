@@ -66,6 +66,19 @@ pub(crate) fn brokers(
     }
 }
 
+/// Whether no broker that answers knows the topic by another id.
+pub(crate) fn is_agreed(
+    client: &Client<Events>,
+    topic: &str,
+    id: Option<u128>,
+    stop: &Stop,
+) -> Result<bool, Error> {
+    let ask =
+        |broker| ffi::describe_topics(client, broker, &[topic], BRIEFLY, || stop.check().is_err());
+    let mut answers = brokers(client, topic, stop)?.into_iter().flat_map(ask).flatten().flatten();
+    Ok(answers.all(|it| it.id == id))
+}
+
 /// Describes any number of topics in one request.
 ///
 /// Brokers hear of a new topic one by one, so it is missing only if none of them knows it.

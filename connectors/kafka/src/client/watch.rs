@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::cluster::Cluster;
 use super::ffi::Description;
+use super::lookup;
 use crate::error::Error;
 
 const LOOK_EVERY: Duration = Duration::from_secs(1);
@@ -49,7 +50,11 @@ impl Watch {
         self.missing_since = None;
         let is_same = now.id == self.latest.id || now.id.and(self.latest.id).is_none();
         let growth = now.partitions.len().cmp(&self.latest.partitions.len());
-        if self.past_lives.contains(&now.id) || is_same && growth.is_lt() {
+        // One that trails may also tell of a life from before this process started.
+        let is_stale = self.past_lives.contains(&now.id)
+            || is_same && growth.is_lt()
+            || !is_same && !lookup::is_agreed(cluster.client(), topic, now.id, &cluster.stop)?;
+        if is_stale {
             return Err(Error::Unavailable(format!("the brokers differ about topic {topic}")));
         }
         let before = std::mem::replace(&mut self.latest, now);
