@@ -33,7 +33,7 @@ pub(crate) fn tenants() {
         );
         site.ok(ENCRYPT);
         let sealed = site.read("rows.sealed");
-        for (rest, times) in [("", 21), (" AND fever = true", 2)] {
+        for (rest, times) in [("", 101), (" AND fever = true", 2)] {
             let policies =
                 (0..subscribers).map(|at| format!("SELECT fever WHERE tenant = {at}{rest}"));
             let select =

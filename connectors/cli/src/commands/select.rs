@@ -194,9 +194,12 @@ impl Write for Spool {
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        match std::mem::take(&mut self.held) {
-            nothing if nothing.is_empty() => Ok(()),
-            held => OpenOptions::new().create(true).append(true).open(&self.path)?.write_all(&held),
+        if !self.held.is_empty() {
+            OpenOptions::new().create(true).append(true).open(&self.path)?.write_all(&self.held)?;
         }
+        // Memory that is given back must be faulted in again, which costs as much as the selecting.
+        self.held.clear();
+        self.held.shrink_to(2 * SPOOL_BYTES_EACH);
+        Ok(())
     }
 }
