@@ -54,7 +54,7 @@ def test_a_frame_s_missing_values_are_null_and_its_floats_gain_no_digits():
 
 
 def test_arrow_s_edges():
-    whole = pa.table({"ward": ["icu"], "id": pa.array([2**30], pa.float32())})
+    whole = pa.table({"ward": ["icu"], "id": pa.array([2.0**30], pa.float32())})
     assert through(whole)[0]["id"] == 2**30
     twice = pa.array([[("secret", 1), ("secret", 2)]], pa.map_(pa.string(), pa.int8()))
     with pytest.raises(RowError, match="extra") as caught:
