@@ -1,6 +1,7 @@
 //! A fault harms only what it must, and says so.
 
 use std::io::Write;
+use std::mem::ManuallyDrop;
 
 use blindsieve_harness::visits::{self, ALICE, BOB, assert_same};
 use blindsieve_harness::{Broker, Signal, Stored, eventually, http_get};
@@ -300,7 +301,10 @@ pub(crate) fn one_stray_join_under_its_name_does_not_end_a_selector(broker: &Bro
     let selector = pipeline.start(&format!("selector {KEY} --instance a"));
     let mut config = pipeline.topics.config.clone();
     config.set("group.id", "haunted.selector").set("group.instance.id", "a");
-    let ghost: BaseConsumer = config.set("enable.auto.commit", "false").create().unwrap();
+    // It stands for a dead process, so it is never closed. rdkafka can hang in closing a fenced
+    // client that has a rebalance waiting.
+    let ghost: ManuallyDrop<BaseConsumer> =
+        ManuallyDrop::new(config.set("enable.auto.commit", "false").create().unwrap());
     ghost.subscribe(&["haunted.sealed"]).unwrap();
     selector.await_message("joining the group afresh");
     pipeline.produce(0..20);
