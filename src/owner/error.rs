@@ -22,7 +22,7 @@ pub enum OwnerError {
     #[error("there is no subscriber {0}{1}")]
     UnknownSubscriber(SubscriberName, Suggestion),
     /// The subscriber's grant is revoked.
-    #[error("{0} is revoked already")]
+    #[error("{0} is revoked, and so has no live grant")]
     Revoked(SubscriberName),
     /// There would be too many live subscribers.
     #[error("the stream has {SUBSCRIBERS} subscribers, which is the limit")]

@@ -25,7 +25,9 @@ pub enum PolicyError {
     #[error("column {0:?} is selected twice")]
     RepeatedColumn(String),
     /// `WHERE` names a column that is not selectable.
-    #[error("column {0:?} cannot be tested for equality: the schema does not mark it selectable")]
+    #[error(
+        "column {0:?} cannot be tested for equality: the schema does not mark it selectable. To allow it, give the column the line `selectable = true`, and rotate"
+    )]
     NotSelectable(String),
     /// A literal is not of its column's type.
     #[error("the literal for column {0:?} has the wrong type: {1}")]
