@@ -43,7 +43,7 @@ pub(crate) fn tenants() {
             repeat(&site, "rows.sealed", times);
             let each = (cost(&site, &select).pairings - once) / ((times - 1) * DISTINCT) as f64;
             println!(
-                "| `tenant = …{rest}` | {subscribers} | {:.0} | {each:.3} |",
+                "| `tenant = …{rest}` | {subscribers} | {:.0} | {each:.4} |",
                 once - each * DISTINCT as f64
             );
         }

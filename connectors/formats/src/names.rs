@@ -1,8 +1,7 @@
 //! Finding a schema's names in input that spells them differently.
 
-use std::collections::HashMap;
-
 use blindsieve::{Schema, Suggestion};
+use foldhash::HashMap;
 
 /// A name is found as it is, or else whatever its case and spacing, if that leaves no doubt.
 #[derive(Default)]

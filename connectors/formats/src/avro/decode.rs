@@ -44,7 +44,7 @@ impl Decoder<'_, '_> {
                 [byte @ (0 | 1)] => out.bare(byte == 1),
                 _ => return Err(Problem::Damaged("a boolean is neither 0 nor 1")),
             },
-            Type::Long(None) => out.bare(input.zigzag()?),
+            Type::Long(None) => out.integer(input.zigzag()?),
             Type::Long(Some(logical)) => logical.write_number(input.zigzag()?.into(), out),
             Type::Float => out.float(f32::from_le_bytes(input.array()?)),
             Type::Double => out.float(f64::from_le_bytes(input.array()?)),

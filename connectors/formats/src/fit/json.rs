@@ -39,8 +39,10 @@ impl Nesting {
 
 /// A row's source as text, if it is within the limit on depth.
 pub(crate) fn object_text(source: &[u8]) -> Result<&str, Problem> {
+    // Counting is much quicker than following, and settles it for most rows.
+    let openings = source.iter().filter(|byte| matches!(byte, b'{' | b'[')).count();
     let mut nesting = Nesting::default();
-    if source.iter().any(|byte| nesting.pass(*byte) > JSON_DEPTH) {
+    if openings > JSON_DEPTH && source.iter().any(|byte| nesting.pass(*byte) > JSON_DEPTH) {
         return Err(Problem::TooDeep);
     }
     str::from_utf8(source).map_err(|_| Problem::Encoding)
@@ -57,10 +59,7 @@ pub(crate) fn members(
         _ if error.is_data() => Problem::Expected("a JSON object"),
         _ => Problem::Json(error.column()),
     })?;
-    let mut seen = HashSet::with_capacity(members.len());
-    let Some((repeated, _)) = members.iter().find(|(key, _)| !seen.insert(key)) else {
-        return Ok(members);
-    };
+    let Some(repeated) = repeated_key(&members) else { return Ok(members) };
     match duplicates {
         Duplicates::Refuse => return Err(Problem::Duplicate.in_column(repeated)),
         Duplicates::Last => members.reverse(),
@@ -69,6 +68,18 @@ pub(crate) fn members(
     let mut seen = HashSet::new();
     members.retain(|(key, _)| seen.insert(key.clone()));
     Ok(members)
+}
+
+fn repeated_key<'a>(members: &'a [(String, &RawValue)]) -> Option<&'a str> {
+    /// Up to so many keys, comparing each pair is quicker than hashing.
+    const FEW: usize = 24;
+    let keys = || members.iter().map(|(key, _)| &key[..]);
+    if members.len() <= FEW {
+        let is_repeat = |&(at, key): &(usize, &str)| keys().take(at).any(|earlier| earlier == key);
+        return keys().enumerate().find(is_repeat).map(|(_, key)| key);
+    }
+    let mut seen = HashSet::with_capacity(members.len());
+    keys().find(|key| !seen.insert(*key))
 }
 
 /// A value of type `json`, in which a repeated key is treated as `duplicates` says.

@@ -83,8 +83,8 @@ impl Meaning {
     fn write_number(self, signed: i128, unsigned: u64, out: &mut JsonOut) {
         match self {
             Self::Logical(logical) => logical.write_number(signed, out),
-            Self::Unsigned(_) => out.bare(unsigned),
-            Self::Plain(_) => out.bare(signed),
+            Self::Unsigned(_) => out.integer(unsigned),
+            Self::Plain(_) => out.integer(signed),
             _ => out.unreadable(Unreadable::Malformed, signed),
         }
     }

@@ -52,9 +52,8 @@ fn write_message(message: &DynamicMessage, out: &mut JsonOut) -> Result<(), Prob
             }
             // These are then refused or dropped, like any field that is no column.
             let unknown = message.unknown_fields().map(|it| it.number());
-            for number in
-                unknown.chain(message.extensions().map(|it| it.0.number())).collect::<BTreeSet<_>>()
-            {
+            let extended = kind.extensions().filter(|it| message.has_extension(it));
+            for number in unknown.chain(extended.map(|it| it.number())).collect::<BTreeSet<_>>() {
                 out.key(&format!("field {number}"));
                 out.raw("null");
             }
@@ -67,10 +66,10 @@ fn write_message(message: &DynamicMessage, out: &mut JsonOut) -> Result<(), Prob
 fn write_value(value: &Value, field: &FieldDescriptor, out: &mut JsonOut) -> Result<(), Problem> {
     match value {
         Value::Bool(value) => out.bare(value),
-        Value::I32(number) => out.bare(number),
-        Value::I64(number) => out.bare(number),
-        Value::U32(number) => out.bare(number),
-        Value::U64(number) => out.bare(number),
+        Value::I32(number) => out.integer(*number),
+        Value::I64(number) => out.integer(*number),
+        Value::U32(number) => out.integer(*number),
+        Value::U64(number) => out.integer(*number),
         Value::F32(number) => out.float(*number),
         Value::F64(number) => out.float(*number),
         Value::String(text) => out.string(text),

@@ -79,6 +79,10 @@ impl JsonOut {
         let _ = serde_json::to_writer(&mut self.text, text);
     }
 
+    pub(crate) fn integer(&mut self, number: impl itoa::Integer) {
+        self.raw(itoa::Buffer::new().format(number));
+    }
+
     pub(crate) fn bare(&mut self, value: impl Display) {
         let _ = write!(self.text, "{value}");
     }

@@ -185,6 +185,19 @@ fn the_choice_among_repeated_keys_reaches_into_json_values() {
     }
 }
 
+#[test]
+fn a_repeated_key_is_found_among_few_keys_and_among_many() {
+    let schema = schema("extra_fields = 'drop'\ncolumn = [{ name = 'v', type = 'integer' }]");
+    for others in [1, 22, 23, 100] {
+        let keys: String = (0..others).map(|at| format!(r#","k{at}":0"#)).collect();
+        let read = |last: &str| {
+            read_with(&schema, format!(r#"{{"v":1{keys}{last}}}"#).as_bytes(), &options(|_| {}))
+        };
+        assert_eq!(read("").unwrap(), r#"{"v":1}"#);
+        assert_refused(read(r#","k0":0"#), "column \"k0\"");
+    }
+}
+
 fn gzip(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     encoder.write_all(bytes).unwrap();

@@ -78,3 +78,17 @@ fn lies_depth_and_unknown_fields_are_not_passed_in_silence() {
         "field 2",
     );
 }
+
+#[test]
+fn an_extension_is_refused_only_in_a_record_that_has_it() {
+    let proto = "syntax = 'proto2'; message M { optional int32 a = 1; extensions 5 to 9; }
+        extend M { optional int32 b = 5; }";
+    let schema =
+        Schema::from_toml("stream = 's'\ncolumn = [{ name = 'a', type = 'integer' }]").unwrap();
+    let fit = |body: &[u8]| {
+        let raw = decode("PROTOBUF", proto, &[], body).unwrap();
+        Fitter::new(schema.clone(), &options()).fit(&raw).map_err(|it| it.to_string())
+    };
+    fit(b"\0\x08\x01").unwrap();
+    assert_refused(fit(b"\0\x08\x01\x28\x02"), "field 5");
+}
