@@ -18,4 +18,6 @@ fn run(input: &[u8]) -> Option<()> {
     AvroTypes::default().encode(&Fitter::new(schema, &options).fit(&raw).ok()?).ok().map(drop)
 }
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| _ = run(input));
+libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    run(input);
+});
