@@ -3,6 +3,7 @@
 use blindsieve::JsonMembers;
 use serde_json::value::RawValue;
 
+use crate::fit::member;
 use crate::typed::connect::Wrapped;
 
 /// A record that is counted and passed over, since it would become a row of nulls.
@@ -56,8 +57,7 @@ impl Expecting {
                 wrapped.schema.contains("\"io.debezium.connector.common.Heartbeat\"");
             members = members_of(wrapped.payload).filter(|_| is_from_debezium)?;
         }
-        let get =
-            |name: &str| members.iter().find(|(key, _)| key == name).map(|(_, value)| value.get());
+        let get = |key| member(&members, key);
         let has_image =
             ["before", "after"].into_iter().any(|key| get(key).is_some_and(|it| it != "null"));
         match get("op") {

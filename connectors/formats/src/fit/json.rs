@@ -70,6 +70,11 @@ pub(crate) fn members(
     Ok(members)
 }
 
+/// The JSON of the first member with this key.
+pub(crate) fn member<'a>(members: &[(String, &'a RawValue)], key: &str) -> Option<&'a str> {
+    members.iter().find(|(name, _)| name == key).map(|(_, value)| value.get())
+}
+
 fn repeated_key<'a>(members: &'a [(String, &RawValue)]) -> Option<&'a str> {
     /// Up to so many keys, comparing each pair is quicker than hashing.
     const FEW: usize = 24;

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use blindsieve::{Row, Schema, Value};
 pub(crate) use json::{
-    Leaf, Nesting, is_array_of_objects, is_numbered, json_value, members, object_text,
+    Leaf, Nesting, is_array_of_objects, is_numbered, json_value, member, members, object_text,
 };
 pub(crate) use table::check_width;
 pub(crate) use watch::{HIDES_NULL, PLACEHOLDERS};

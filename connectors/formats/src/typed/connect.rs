@@ -9,6 +9,7 @@ use serde_json::value::RawValue;
 use super::logical::Logical;
 use super::shape::{Field, Shape};
 use crate::error::Problem;
+use crate::fit::member;
 
 pub(crate) struct Wrapped<'a> {
     pub(crate) schema: &'a str,
@@ -23,9 +24,7 @@ impl<'a> Wrapped<'a> {
     }
 
     pub(crate) fn of(members: &[(String, &'a RawValue)]) -> Option<Self> {
-        let get =
-            |name: &str| members.iter().find(|(key, _)| key == name).map(|(_, value)| value.get());
-        let (schema, payload) = (get("schema")?, get("payload")?);
+        let (schema, payload) = (member(members, "schema")?, member(members, "payload")?);
         let is_object = |json: &str| json == "null" || json.starts_with('{');
         (members.len() == 2 && is_object(schema) && is_object(payload))
             .then_some(Self { schema, payload })

@@ -9,6 +9,7 @@ use serde_json::value::RawValue;
 use super::logical::Logical;
 use super::shape::{Field, Room, Shape};
 use crate::error::Problem;
+use crate::fit::member;
 
 pub(crate) fn shape_of(text: &str, references: &[(String, String)]) -> Result<Shape, Problem> {
     let references = references.iter().map(|(name, text)| (&name[..], &text[..])).collect();
@@ -38,7 +39,7 @@ impl<'a> Resolver<'a> {
 
     fn shape(&mut self, json: &'a str, file: &'a str, room: &mut Room) -> Result<Shape, Problem> {
         let members = self.members(json)?;
-        let raw = |name| members.iter().find(|(key, _)| key == name).map(|(_, value)| value.get());
+        let raw = |key| member(&members, key);
         let get =
             |name| raw(name).and_then(|it| serde_json::from_str(it).ok()).unwrap_or(Value::Null);
         let text = |name| get(name).as_str().unwrap_or_default().to_owned();
@@ -107,9 +108,10 @@ impl<'a> Resolver<'a> {
         };
         let mut json = file;
         for step in pointer.split('/').skip(1).map(|it| it.replace("~1", "/").replace("~0", "~")) {
-            let member = self.members(json)?.into_iter().find(|(key, _)| *key == step);
-            let Some((_, value)) = member else { return Ok(Shape::Unknown) };
-            json = value.get();
+            let Some(inner) = member(&self.members(json)?, &step) else {
+                return Ok(Shape::Unknown);
+            };
+            json = inner;
         }
         if self.open.contains(&json.as_ptr()) {
             return Ok(Shape::JSON);
