@@ -10,6 +10,7 @@ mod process;
 mod sealing;
 mod source;
 
+pub use blindsieve_formats::Hint;
 pub use error::{Error, Fault};
 pub use opening::{Opening, OpeningOptions, grant_in};
 pub use sealing::{Sealing, SealingOptions};

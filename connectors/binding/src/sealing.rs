@@ -3,14 +3,13 @@ use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwap;
 use blindsieve::{Budget, Kind, PublicKey, Reuse, Schema, SealError, Sealer, Signer};
-use blindsieve_formats::{Fitter, RawRow, ReadOptions};
+use blindsieve_formats::{Fitter, Hint, RawRow, ReadOptions};
 
 use crate::error::{Error, Fault};
 use crate::process::Workplace;
 use crate::source::{Seen, Source};
 
 /// How rows are sealed.
-#[derive(Default)]
 pub struct SealingOptions {
     /// What signs the records, where the schema is signed.
     pub signer: Option<Source>,
@@ -20,6 +19,8 @@ pub struct SealingOptions {
     pub time_zone: Option<String>,
     /// The largest sealed record, if it is not the default.
     pub record_bytes: Option<usize>,
+    /// The language's words for a hint, which are appended to the cause.
+    pub advice: fn(Hint) -> String,
 }
 
 /// A producer that follows its key file.
@@ -48,6 +49,7 @@ impl Sealing {
         let zone = options.time_zone.map(|zone| zone.parse()).transpose();
         read.time_zone =
             zone.map_err(|why| Fault::Setup.because(format!("the time zone: {why}")))?;
+        read.advice = options.advice;
         budget.record_bytes = options.record_bytes.unwrap_or(budget.record_bytes);
         let signer = options.signer.map(|it| it.load(Kind::Signer, None, Signer::from_bytes));
         let (rows, age) = options.reuse;
@@ -83,17 +85,13 @@ impl Sealing {
         self.workplace.run(|state| {
             let (state, is_batch) = (self.current(state, warnings)?, rows.len() > 1);
             let fit = |(at, json)| {
-                state.fitter.fit_within(&RawRow::from_json(json), self.budget.record_bytes).map_err(
-                    |error| {
-                        let fault = error.no_row().map_or(Fault::Row, |_| Fault::NoRow);
-                        let place = if is_batch {
-                            format!("the row at index {at}: ")
-                        } else {
-                            String::new()
-                        };
-                        fault.because(place + &reworded(&error.redacted().to_string()))
-                    },
-                )
+                let row =
+                    state.fitter.fit_within(&RawRow::from_json(json), self.budget.record_bytes);
+                row.map_err(|error| {
+                    let fault = error.no_row().map_or(Fault::Row, |_| Fault::NoRow);
+                    let place = is_batch.then(|| format!("the row at index {at}: "));
+                    fault.because(place.unwrap_or_default() + &self.read.explain(&error.redacted()))
+                })
             };
             let rows: Vec<_> = rows.into_iter().enumerate().map(fit).collect::<Result<_, _>>()?;
             warnings.extend(state.fitter.take_notices());
@@ -139,16 +137,5 @@ impl Sealing {
             fitter,
             seen: Seen::default(),
         })
-    }
-}
-
-/// The readers' advice names the command's flags.
-fn reworded(message: &str) -> String {
-    match message.split_once("; ").filter(|(_, advice)| advice.contains("--")) {
-        Some((cause, advice)) if advice.contains("--time-zone") => {
-            format!("{cause}; set the time zone")
-        }
-        Some((cause, _)) => cause.into(),
-        None => message.into(),
     }
 }

@@ -7,6 +7,7 @@ mod batches;
 mod commands;
 mod draft;
 mod files;
+mod hints;
 mod monitor;
 mod oauth;
 mod owner_folder;
@@ -30,7 +31,7 @@ fn main() -> ExitCode {
     if is_closed_pipe(&error) {
         return ExitCode::SUCCESS;
     }
-    say!("error: {error:#}");
+    say!("error: {}", hints::describe(&error));
     let is_usage = error.is::<settings::UsageError>()
         || matches!(error.downcast_ref(), Some(Error::Setting(..) | Error::RegistrySetting(..)));
     ExitCode::from(if is_usage { 2 } else { 1 })

@@ -40,15 +40,15 @@ impl RowInput {
         skip_bad: Option<&Path>,
     ) -> Result<Self> {
         let mut rejects = skip_bad.map(|path| Rejects::open(path, &file, &name)).transpose()?;
+        let refusal = |error| anyhow!("{name}: {}. No row was sealed.", options.explain(&error));
         let mut total = None;
         if file.metadata()?.is_file() {
             let start = (&file).stream_position()?;
             let checked = check(&file, schema, options, record_bytes, rejects.is_some());
-            total = Some(checked.map_err(|error| anyhow!("{name}: {error}. No row was sealed."))?);
+            total = Some(checked.map_err(refusal)?);
             (&file).seek(SeekFrom::Start(start))?;
         }
-        let reader = RowReader::of_file(file, schema, options);
-        let reader = reader.map_err(|error| anyhow!("{name}: {error}. No row was sealed."))?;
+        let reader = RowReader::of_file(file, schema, options).map_err(refusal)?;
         rejects.iter_mut().for_each(|it| it.header = reader.header_source().map(<[u8]>::to_vec));
         Ok(Self { rows: Rows { reader, name: name.clone() }, name, total, rejects })
     }

@@ -4,6 +4,7 @@ use blindsieve::limits::{COLUMNS, JSON_DEPTH};
 use blindsieve::{ColumnType, RowError, Suggestion, ValueError};
 
 use crate::events::NoRow;
+use crate::hint::Hint;
 
 /// Input that was refused, with its line and column. It never repeats a cell's value.
 #[derive(Debug)]
@@ -24,35 +25,28 @@ pub(crate) enum Problem {
     Io(#[from] io::Error),
     #[error("this is {0}, not CSV or JSON text")]
     NotText(&'static str),
-    #[error("the text is not in one known encoding; name it with --encoding")]
+    #[error("the text is not in one known encoding")]
     Encoding,
-    #[error("the row is longer than {0} bytes (--max-row-bytes); is a quote or bracket left open?")]
+    #[error("the row is longer than {0} bytes")]
     TooLong(usize),
-    #[error(
-        "a quote is never closed; if a backslash escapes quotes, pass --quotes backslash, and if \
-         they are plain text in this file, --quotes none"
-    )]
+    #[error("a quote is never closed")]
     OpenQuote,
     #[error(
         "a quote is out of place: a quoted field starts and ends at the delimiter and doubles the \
-         quotes inside it; if a backslash escapes them, pass --quotes backslash, and if they are \
-         plain text in this file, --quotes none"
+         quotes inside it"
     )]
     StrayQuote,
-    #[error(
-        "no header names the columns; if the first line does, pass --header-line 1, and otherwise \
-         see --no-header, --delimiter and --input-format"
-    )]
+    #[error("no header names the columns")]
     NoHeader,
-    #[error("this line could be a title or the header; say which is the header with --header-line")]
+    #[error("this line could be a title or the header")]
     TitleOrHeader,
-    #[error("this is an array of objects; if those are the rows, name its key with --rows-at")]
+    #[error("this is an array of objects")]
     Wrapped,
-    #[error("the object has no array under the keys of --rows-at")]
+    #[error("the object has no array under the keys")]
     NoRowsThere,
     #[error("this is a whole column, as pandas writes by default; export with orient=\"records\"")]
     ByColumns,
-    #[error("this looks like a row, but the header is on line {0}; if so, pass --header-line {0}")]
+    #[error("this looks like a row, but the header is on line {0}")]
     RowAboveHeader(u64),
     #[error("the header lacks this column of the schema{0}")]
     MissingColumn(Suggestion),
@@ -61,12 +55,9 @@ pub(crate) enum Problem {
          fields out)"
     )]
     UnknownField(Suggestion),
-    #[error("it appears twice; choose one with --duplicates first or --duplicates last")]
+    #[error("it appears twice")]
     Duplicate,
-    #[error(
-        "the header has {1} fields and this row {0}; quote any field that holds the delimiter, check \
-         --header-line, or pass --ragged-rows fill if only empty fields at the end differ"
-    )]
+    #[error("the header has {1} fields and this row {0}")]
     Ragged(usize, usize),
     #[error("this is the header again, in another order; read the parts of the file one by one")]
     ReorderedHeader,
@@ -74,44 +65,35 @@ pub(crate) enum Problem {
         "expected a value of type {0}; if this means null, add it to null_values in the schema"
     )]
     UnlistedNull(ColumnType),
-    #[error("the date is valid only with day and month the other way round from --date-order")]
+    #[error("the date is valid only with day and month the other way round")]
     OtherDateOrder,
     #[error("there are more than {COLUMNS} columns, which is the limit")]
     TooManyColumns,
-    #[error(
-        "the JSON is not valid at character {0}; unless rows are one to a line, see --input-format"
-    )]
+    #[error("the JSON is not valid at character {0}")]
     Json(usize),
     #[error("the JSON is cut short")]
     JsonCutShort,
     #[error("expected {0}")]
     Expected(&'static str),
+    #[error("expected {0}")]
+    NotAsStated(&'static str, Hint),
     #[error("the JSON is nested more than {JSON_DEPTH} deep, which is the limit")]
     TooDeep,
     #[error("the value cannot be serialised as a JSON object")]
     Serialize,
-    #[error(
-        "the comma or point could mark decimals or thousands; say which marks decimals with \
-         --decimal-mark point or --decimal-mark comma"
-    )]
+    #[error("the comma or point could mark decimals or thousands")]
     DecimalMark,
-    #[error("the number has the other decimal mark than --decimal-mark says")]
+    #[error("the number has the other decimal mark")]
     OtherDecimalMark,
-    #[error(
-        "the comma could also separate a list; if it marks decimals, pass --decimal-mark comma"
-    )]
+    #[error("the comma could also separate a list")]
     ListOrNumber,
-    #[error(
-        "the day and month could be either way round; pass --date-order dmy or --date-order mdy"
-    )]
+    #[error("the day and month could be either way round")]
     DateOrder,
     #[error("the year has two digits, so its century is unknown; write it with four")]
     ShortYear,
-    #[error("the timestamp has no offset; give its zone with --time-zone, such as --time-zone UTC")]
+    #[error("the timestamp has no offset")]
     NoTimeZone,
-    #[error(
-        "the clocks change at that time in the --time-zone; write the timestamp with its offset"
-    )]
+    #[error("the clocks change at that time")]
     ClockChange,
     #[error("the data cannot be read: {0}")]
     Damaged(&'static str),
@@ -121,7 +103,7 @@ pub(crate) enum Problem {
     Codec(&'static str),
     #[error("{0} would take more than {1} bytes, which is the limit")]
     TooLarge(&'static str, usize),
-    #[error("as text the row is longer than {0} bytes (--max-row-bytes)")]
+    #[error("as text the row is longer than {0} bytes")]
     DecodedTooLong(usize),
     #[error("the data is nested more than {JSON_DEPTH} deep, which is the limit")]
     DecodedTooDeep,
@@ -160,6 +142,33 @@ impl Problem {
         error
     }
 
+    pub(crate) fn hint(&self) -> Option<Hint> {
+        Some(match *self {
+            Self::Encoding => Hint::Encoding,
+            Self::TooLong(_) => Hint::RowBytesOrOpenQuote,
+            Self::DecodedTooLong(_) => Hint::RowBytes,
+            Self::OpenQuote => Hint::OpenQuote,
+            Self::StrayQuote => Hint::StrayQuote,
+            Self::NoHeader => Hint::NoHeader,
+            Self::TitleOrHeader => Hint::HeaderLine(None),
+            Self::RowAboveHeader(line) => Hint::HeaderLine(Some(line)),
+            Self::Wrapped => Hint::RowsAt,
+            Self::NoRowsThere => Hint::OtherRowsAt,
+            Self::Duplicate => Hint::Duplicates,
+            Self::Ragged(..) => Hint::RaggedRows,
+            Self::Json(_) => Hint::Format,
+            Self::DecimalMark => Hint::DecimalMark,
+            Self::ListOrNumber => Hint::DecimalComma,
+            Self::OtherDecimalMark => Hint::OtherDecimalMark,
+            Self::DateOrder => Hint::DateOrder,
+            Self::OtherDateOrder => Hint::OtherDateOrder,
+            Self::NoTimeZone => Hint::TimeZone,
+            Self::ClockChange => Hint::Offset,
+            Self::NotAsStated(_, hint) => hint,
+            _ => return None,
+        })
+    }
+
     /// Whether a setting would let the value be read.
     pub(crate) fn wants_setting(&self) -> bool {
         use Problem::*;
@@ -173,6 +182,11 @@ impl ReadError {
     /// Parquet it is the row's number.
     pub fn line(&self) -> Option<u64> {
         self.0.line
+    }
+
+    /// The setting that may cure it, which the message does not name.
+    pub fn hint(&self) -> Option<Hint> {
+        self.0.problem.hint()
     }
 
     /// What the input is, if all that is wrong is that it holds no row. Pass over such input.

@@ -33,6 +33,7 @@ mod error;
 mod events;
 mod fit;
 mod framing;
+mod hint;
 mod infer;
 mod names;
 mod options;
@@ -53,6 +54,7 @@ pub use events::NoRow;
 pub use fit::Fitter;
 #[doc(hidden)]
 pub use framing::{Framed, SchemaId, WriterSchema};
+pub use hint::Hint;
 #[doc(hidden)]
 pub use infer::Inference;
 pub use infer::{InferError, Inferred, infer, infer_file};

@@ -2,6 +2,9 @@
 
 use std::str::FromStr;
 
+use crate::error::ReadError;
+use crate::hint::Hint;
+
 /// How to read a file. Where a field is `None`, the file must settle the matter by itself.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -32,6 +35,9 @@ pub struct ReadOptions {
     pub ragged_rows: RaggedRows,
     /// The most bytes that one row may take in the input.
     pub max_row_bytes: usize,
+    /// Your words for a hint, appended to its cause wherever finished text is handed out: in
+    /// notices, an inferred schema's comments and dead letters. By default there are none.
+    pub advice: fn(Hint) -> String,
 }
 
 impl Default for ReadOptions {
@@ -51,7 +57,15 @@ impl Default for ReadOptions {
             ragged_rows: RaggedRows::Refuse,
             // Escapes and dropped fields make a row longer as text than it is sealed.
             max_row_bytes: 8 * blindsieve::limits::DEFAULT_RECORD_BYTES,
+            advice: |_| String::new(),
         }
+    }
+}
+
+impl ReadOptions {
+    /// An error's message, and then the [`advice`](Self::advice) for its hint.
+    pub fn explain(&self, error: &ReadError) -> String {
+        error.to_string() + &error.hint().map(self.advice).unwrap_or_default()
     }
 }
 

@@ -7,7 +7,8 @@ use std::io::{self, Write};
 use blindsieve::{ColumnType, Row, Value};
 use serde::de::DeserializeOwned;
 
-use crate::OutputFormat;
+use crate::hint::Hint;
+use crate::options::OutputFormat;
 
 /// A row as one JSON object. Numbers keep all their digits, and control characters are escaped.
 pub fn to_json(row: &Row) -> String {
@@ -101,10 +102,15 @@ pub enum WriteError {
     #[error(transparent)]
     Io(#[from] io::Error),
     /// The row has other columns than the CSV header.
-    #[error(
-        "the granted columns change at this row, which one CSV cannot show; use --format jsonl"
-    )]
+    #[error("the granted columns change at this row, which one CSV cannot show")]
     ColumnsChanged,
+}
+
+impl WriteError {
+    /// The setting that may cure it, which the message does not name.
+    pub fn hint(&self) -> Option<Hint> {
+        matches!(self, Self::ColumnsChanged).then_some(Hint::JsonLines)
+    }
 }
 
 /// Writes rows as JSON Lines or CSV.

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use blindsieve::{Forwarded, Row};
 use blindsieve_binding::{
-    Error, Fault, Opening, OpeningOptions, Sealing, SealingOptions, Source, grant_in,
+    Error, Fault, Hint, Opening, OpeningOptions, Sealing, SealingOptions, Source, grant_in,
 };
 
 use crate::wire::{Answer, Arguments};
@@ -82,8 +82,17 @@ fn new_sealer(arguments: &mut Arguments<'_>) -> Result<Role, Error> {
         ),
         time_zone: arguments.text(),
         record_bytes: arguments.number(),
+        advice,
     };
     Ok(Role::Sealer(Sealing::new(key, options)?.into()))
+}
+
+fn advice(hint: Hint) -> String {
+    match hint {
+        Hint::TimeZone => "; set the time zone with blindsieve.time.zone".into(),
+        Hint::Offset => " in blindsieve.time.zone; give the timestamp its offset".into(),
+        _ => String::new(),
+    }
 }
 
 fn new_opener(arguments: &mut Arguments<'_>) -> Result<Role, Error> {

@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use blindsieve_binding::{Fault, Sealing, SealingOptions};
+use blindsieve_binding::{Fault, Hint, Sealing, SealingOptions};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
@@ -27,7 +27,8 @@ impl Sealer {
     ) -> PyResult<Self> {
         let (signer, reuse) =
             (signer.map(source).transpose()?, (reuse_header, Duration::from_secs(reuse_seconds)));
-        let options = SealingOptions { signer, reuse, time_zone, record_bytes: max_record_bytes };
+        let options =
+            SealingOptions { signer, reuse, time_zone, record_bytes: max_record_bytes, advice };
         let (py, key) = (key.py(), source(key)?);
         detached(py, |_| Sealing::new(key, options)).map(Self)
     }
@@ -66,5 +67,13 @@ impl Sealer {
     fn seal<'py>(&self, py: Python<'py>, rows: Vec<Vec<u8>>) -> PyResult<Vec<Bound<'py, PyBytes>>> {
         let records = detached(py, |warnings| self.0.seal(rows, warnings))?;
         Ok(records.into_iter().map(|record| PyBytes::new(py, &record)).collect())
+    }
+}
+
+fn advice(hint: Hint) -> String {
+    match hint {
+        Hint::TimeZone => "; set the time zone with time_zone".into(),
+        Hint::Offset => " in time_zone; give the timestamp its offset".into(),
+        _ => String::new(),
     }
 }

@@ -63,6 +63,7 @@ impl ReadArgs {
         options.duplicates = self.duplicates;
         options.ragged_rows = self.ragged_rows;
         options.max_row_bytes = self.max_row_bytes;
+        options.advice = crate::hints::formats::advice;
         options
     }
 }

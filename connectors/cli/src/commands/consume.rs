@@ -159,10 +159,8 @@ impl Consume {
                     // Another run starts with this row, under a header of its own.
                     Err(error @ WriteError::ColumnsChanged) => {
                         consumer.withhold(&delivery);
-                        break Err(anyhow::anyhow!(
-                            "{}: {error}, or run this again",
-                            delivery.position
-                        ));
+                        let (at, why) = (delivery.position, crate::hints::describe(&error.into()));
+                        break Err(anyhow::anyhow!("{at}: {why}, or run this again"));
                     }
                     other => written += other.map(|()| 1)?,
                 },

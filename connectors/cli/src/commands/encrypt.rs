@@ -13,7 +13,7 @@ use crate::draft::Draft;
 use crate::progress::Progress;
 use crate::row_input::RowInput;
 use crate::terminal::{count, say};
-use crate::{batches, files};
+use crate::{batches, files, hints};
 
 /// Seal rows into a file
 #[derive(Args)]
@@ -85,6 +85,7 @@ impl Encrypt {
         let sealed = count(job.sealed, "row");
         let fate = if draft.is_some() { "was not written" } else { "lacks its trailer" };
         end.map_err(|error| {
+            let error = hints::describe(&error);
             anyhow!("{error}. Sealed {sealed} before that, but {out_name} {fate}.")
         })?;
         writer.finish().context(out_name.clone())?;
@@ -122,9 +123,9 @@ impl Job {
             let end: Result<()> = batch.into_iter().try_for_each(|raw| {
                 let raw = raw?;
                 match (self.fitter.fit_within(&raw, self.record_bytes), &mut rejects) {
-                    (Err(why), Some(rejects)) => {
-                        rejects.keep(raw.source(), why).context("--skip-bad")?
-                    }
+                    (Err(why), Some(rejects)) => rejects
+                        .keep(raw.source(), hints::formats::read(&why))
+                        .context("--skip-bad")?,
                     (fitted, _) => rows.push(fitted?),
                 }
                 Ok(())
@@ -137,7 +138,7 @@ impl Job {
             }
             writer.flush()?;
             if let Err(error) = end {
-                return Ok(Err(anyhow!("{name}: {error:#}")));
+                return Ok(Err(error.context(name)));
             }
         }
         self.fitter.take_notices().iter().for_each(|notice| say!("note: {name}: {notice}"));

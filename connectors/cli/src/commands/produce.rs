@@ -17,7 +17,7 @@ use crate::progress::Progress;
 use crate::row_input::{Rejects, RowInput};
 use crate::settings::{KafkaSettings, UsageError};
 use crate::terminal::{count, say};
-use crate::{files, shutdown};
+use crate::{files, hints, shutdown};
 
 /// Seal rows and send them to Kafka
 #[derive(Args)]
@@ -151,7 +151,7 @@ impl Produce {
         drop(progress);
         let sent = count(producer.acknowledged(), "row");
         tally.iter().for_each(|tally| tally.report());
-        result.map_err(|error| anyhow!("{error:#}. Sent {sent} before that."))?;
+        result.map_err(|error| anyhow!("{}. Sent {sent} before that.", hints::describe(&error)))?;
         say!("Sent {sent}.");
         Ok(())
     }
@@ -160,14 +160,14 @@ impl Produce {
 async fn feed(input: RowInput, mut sink: Producer) -> Result<()> {
     let RowInput { name, rows, rejects, .. } = input;
     if let Some(mut rejects) = rejects {
-        sink.skip_bad(move |row, why| rejects.keep(row.source(), why));
+        sink.skip_bad(move |row, why| rejects.keep(row.source(), hints::formats::read(why)));
     }
     let named = |error| named(error, &name);
     let mut end = Ok(());
     for row in rows {
         match row {
             Ok(row) => sink.feed(row).await.map_err(named)?,
-            Err(error) => end = Err(anyhow!("{name}: {error}")),
+            Err(error) => end = Err(anyhow!(error).context(name.clone())),
         }
     }
     sink.close().await.map_err(named).and(end)
@@ -175,7 +175,7 @@ async fn feed(input: RowInput, mut sink: Producer) -> Result<()> {
 
 fn named(error: Error, input: &str) -> anyhow::Error {
     match error {
-        Error::Row(..) => anyhow!("{input}: {error}"),
+        Error::Row(..) => anyhow!(error).context(input.to_owned()),
         other => other.into(),
     }
 }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::schema::Schema;
 use crate::error::{Problem, ReadError};
+use crate::hint::Hint;
 use crate::read::encoding::Input;
 use crate::read::typed::{AVRO, TypedRows};
 use crate::typed::codec;
@@ -33,7 +34,7 @@ pub(crate) struct Container<'a> {
 impl<'a> Container<'a> {
     pub(crate) fn open(mut input: Input<'a>, row_bytes: usize) -> Result<Self, Problem> {
         if exactly(&mut input, 4)? != AVRO {
-            return Err(Problem::Expected("an Avro container file, as --input-format says"));
+            return Err(Problem::NotAsStated("an Avro container file", Hint::OtherFormat));
         }
         let header = read_header(&mut input)?;
         let get = |key: &str| header.get(key.as_bytes()).map(|it| String::from_utf8_lossy(it));

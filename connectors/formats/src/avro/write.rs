@@ -5,6 +5,7 @@ use jiff::civil::DateTime;
 use num_bigint::BigInt;
 use serde_json::json;
 
+use crate::hint::Hint;
 use crate::options::TimeUnit;
 use crate::typed::logical::{DAY, EPOCH};
 
@@ -32,6 +33,14 @@ impl Default for AvroTypes {
 pub struct AvroError {
     column: String,
     cause: &'static str,
+    hint: Option<Hint>,
+}
+
+impl AvroError {
+    /// The setting that may cure it, which the message does not name.
+    pub fn hint(&self) -> Option<Hint> {
+        self.hint
+    }
 }
 
 impl AvroTypes {
@@ -77,20 +86,17 @@ impl AvroTypes {
     pub fn encode(&self, row: &Row) -> Result<Vec<u8>, AvroError> {
         let mut out = Vec::new();
         for (column, value) in row.names().iter().zip(row.values()) {
+            let refusal = |cause, hint| AvroError { column: column.clone(), cause, hint };
             if avro_name(column) != *column && row.names().contains(&avro_name(column)) {
-                return Err(AvroError {
-                    column: column.clone(),
-                    cause: "in Avro it has another column's name",
-                });
+                return Err(refusal("in Avro it has another column's name", None));
             }
             put_long(value.as_str().is_some().into(), &mut out);
             if let Some((kind, text)) = value.column_type().zip(value.as_str()) {
-                self.put(kind, text, &mut out).ok_or_else(|| AvroError {
-                    column: column.clone(),
-                    cause: match kind {
-                        ColumnType::Decimal => "it has more digits than --avro-decimal allows",
-                        _ => "it cannot be counted exactly in the unit of --avro-time",
-                    },
+                self.put(kind, text, &mut out).ok_or_else(|| match kind {
+                    ColumnType::Decimal => {
+                        refusal("it has too many digits", Some(Hint::AvroDecimal))
+                    }
+                    _ => refusal("it cannot be counted exactly in the unit", Some(Hint::AvroTime)),
                 })?;
             }
         }

@@ -6,6 +6,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use blindsieve::{ColumnType, Value};
 
 use crate::error::Problem;
+use crate::options::ReadOptions;
 
 /// In order of preference. Text is what remains.
 const CANDIDATES: [ColumnType; 5] = [
@@ -48,6 +49,7 @@ impl Evidence {
         &mut self,
         text: &str,
         written: Written,
+        options: &ReadOptions,
         parse: impl Fn(ColumnType) -> Result<Value, Problem>,
     ) {
         self.values += 1;
@@ -68,7 +70,7 @@ impl Evidence {
                     }
                 }
                 Some(Err(problem)) if problem.wants_setting() => {
-                    self.wanted[at].get_or_insert_with(|| problem.to_string());
+                    self.wanted[at].get_or_insert_with(|| options.explain(&problem.into()));
                 }
                 _ => self.ruled_out[at] = true,
             }

@@ -75,7 +75,7 @@ fn of_reader(
     let is_guessed =
         options.format.is_none() && options.rows_at.is_none() && reader.shape().is_none();
     if survey.rows == 1 && is_guessed {
-        notices.extend(check_lone_row(&survey.root)?);
+        notices.extend(check_lone_row(&survey.root)?.map(|doubt| options.explain(&doubt)));
     }
     let schema = schema_file::write(&survey, reader.header(), stream, selectable)?;
     Ok(Inferred { schema, notices })
@@ -107,7 +107,7 @@ impl<'a> Inference<'a> {
 }
 
 /// A file of one row may be a whole table. That is an error if it has nothing else, or else a note.
-fn check_lone_row(root: &Node) -> Result<Option<String>, ReadError> {
+fn check_lone_row(root: &Node) -> Result<Option<ReadError>, ReadError> {
     let members = &root.children;
     if let Some((key, _)) = members.first().filter(|_| members.iter().all(|it| it.1.is_numbered)) {
         return Err(Problem::ByColumns.in_column(key));
@@ -115,6 +115,6 @@ fn check_lone_row(root: &Node) -> Result<Option<String>, ReadError> {
     let array = members.iter().find(|(_, node)| node.may_hold_rows);
     match array.map(|(key, _)| Problem::Wrapped.in_column(key)) {
         Some(error) if members.len() == 1 => Err(error),
-        doubt => Ok(doubt.map(|it| it.to_string())),
+        doubt => Ok(doubt),
     }
 }

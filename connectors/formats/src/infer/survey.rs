@@ -176,7 +176,7 @@ impl<'a> Survey<'a> {
                 let may_be_list = header.delimiter == b','
                     && self.options.decimal_mark.is_none()
                     && spelling::needs_decimal_comma(field.trim());
-                node.evidence.add(field, Written::InTable, |kind| match kind {
+                node.evidence.add(field, Written::InTable, self.options, |kind| match kind {
                     ColumnType::Decimal if may_be_list => Err(Problem::ListOrNumber),
                     _ => spelling::parse(kind, field, header.marks, self.options),
                 });
@@ -215,7 +215,7 @@ impl<'a> Survey<'a> {
         } else if json != "null" && !self.is_null(text) {
             let written =
                 if leaf.string.is_some() { Written::JsonString } else { Written::BareJson };
-            node.evidence.add(text, written, |kind| leaf.parse(kind, self.options));
+            node.evidence.add(text, written, self.options, |kind| leaf.parse(kind, self.options));
         }
         Ok(())
     }

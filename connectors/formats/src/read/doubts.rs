@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use crate::hint::Hint;
 use crate::raw::Header;
 use crate::{Quotes, ReadOptions};
 
@@ -16,6 +17,7 @@ enum Sign {
 /// Each sign is noted once for a column.
 pub(super) struct Doubts {
     may_have_escapes: bool,
+    advice: fn(Hint) -> String,
     seen: HashSet<(usize, Sign)>,
     pub(super) notices: Vec<String>,
 }
@@ -23,7 +25,7 @@ pub(super) struct Doubts {
 impl Doubts {
     pub(super) fn new(delimiter: u8, options: &ReadOptions) -> Self {
         let may_have_escapes = delimiter == b'\t' && options.quotes != Quotes::Backslash;
-        Self { may_have_escapes, seen: HashSet::new(), notices: Vec::new() }
+        Self { may_have_escapes, advice: options.advice, seen: HashSet::new(), notices: Vec::new() }
     }
 
     pub(super) fn examine(&mut self, header: &Header, line: u64, fields: &[String]) {
@@ -39,7 +41,9 @@ impl Doubts {
                     "a long number is written with an exponent, as when a spreadsheet has dropped \
                      its last digits; if so, export the column as text"
                 }
-                Sign::Escapes => "backslashes are kept; if they escape, pass --quotes backslash",
+                Sign::Escapes => {
+                    &format!("backslashes are kept{}", (self.advice)(Hint::Backslashes))
+                }
                 _ if has(Sign::DayFirst) && has(Sign::MonthFirst) => {
                     "the column has dates in both orders, day first and month first"
                 }

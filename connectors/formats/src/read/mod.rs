@@ -26,6 +26,7 @@ use typed::TypedFile;
 
 use crate::error::Problem;
 use crate::events::{Expecting, NoRow};
+use crate::hint::Hint;
 use crate::raw::Header;
 use crate::spelling::Marks;
 use crate::typed::shape::Shape;
@@ -40,6 +41,7 @@ pub struct RowReader<'a> {
     source: Source<'a>,
     guess: Guess,
     notices: Vec<String>,
+    advice: fn(Hint) -> String,
     has_ended: bool,
     expecting: Option<Expecting>,
     passed_over: BTreeMap<NoRow, u64>,
@@ -75,13 +77,14 @@ impl<'a> RowReader<'a> {
         Ok(self)
     }
 
-    fn of(source: Source<'a>, guess: Guess) -> Self {
+    fn of(source: Source<'a>, guess: Guess, options: &ReadOptions) -> Self {
         let notices =
             if let Source::Typed(file) = &source { file.rows.notices() } else { Vec::new() };
         Self {
             source,
             guess,
             notices,
+            advice: options.advice,
             has_ended: false,
             expecting: None,
             passed_over: BTreeMap::new(),
@@ -94,7 +97,7 @@ impl<'a> RowReader<'a> {
         options: &ReadOptions,
     ) -> Result<Self, ReadError> {
         match TypedFile::in_place(&file, options.max_row_bytes)? {
-            Some(file) => Ok(Self::of(Source::Typed(file), Guess::Utf8)),
+            Some(file) => Ok(Self::of(Source::Typed(file), Guess::Utf8, options)),
             None => Self::open(file, schema, options),
         }
     }
@@ -108,7 +111,7 @@ impl<'a> RowReader<'a> {
         if let Some(format) = typed::format_of(&start, options) {
             let file =
                 TypedFile::of_stream(format, unpack::join(start, rest), options.max_row_bytes)?;
-            return Ok(Self::of(Source::Typed(file), Guess::Utf8));
+            return Ok(Self::of(Source::Typed(file), Guess::Utf8, options));
         }
         let (input, mut guess) = encoding::open((start, rest), options.encoding);
         let mut input = Lookahead::new(input, options.max_row_bytes);
@@ -121,7 +124,7 @@ impl<'a> RowReader<'a> {
             Some(state) => Source::Json(Objects::new(input.rewind(), state, options)),
             None => Source::Table(Box::new(Table::open(input, &mut guess, schema, options)?)),
         };
-        let mut reader = Self::of(source, guess);
+        let mut reader = Self::of(source, guess, options);
         reader.note_encoding(Guess::Open);
         let has_commas =
             reader.header().is_some_and(|it| it.marks == Marks::Known(DecimalMark::Comma));
@@ -144,8 +147,8 @@ impl<'a> RowReader<'a> {
 
     fn note_encoding(&mut self, before: Guess) {
         if self.guess != before && self.guess == Guess::Windows1252 {
-            self.notices
-                .push("not UTF-8, so read as Windows-1252; --encoding names another".into());
+            let advice = (self.advice)(Hint::GuessedEncoding);
+            self.notices.push(format!("not UTF-8, so read as Windows-1252{advice}"));
         }
     }
 

@@ -4,6 +4,7 @@ use blindsieve::limits::JSON_DEPTH;
 
 use crate::error::Problem;
 use crate::fit::Nesting;
+use crate::hint::Hint;
 
 /// A character takes up to six bytes when it is escaped.
 const ESCAPED_BYTES: usize = 6;
@@ -57,7 +58,7 @@ impl Wrapper {
             }
         }
         if self.is_closed() && byte != b'{' {
-            return Err(Problem::Expected("a JSON object, as --rows-at says"));
+            return Err(Problem::NotAsStated("a JSON object", Hint::NeedlessRowsAt));
         }
         self.depth = self.nesting.pass(byte);
         self.entered = self.entered.min(self.depth.saturating_sub(1));

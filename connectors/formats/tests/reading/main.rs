@@ -1,5 +1,8 @@
 //! Files as people save them, through the public API.
 
+/// The command's words for each hint, so that a refusal is checked together with its cure.
+#[path = "../../../cli/src/hints/formats.rs"]
+mod command;
 mod misreads;
 
 use std::io::Read;
@@ -21,6 +24,7 @@ fn schema(body: &str) -> Schema {
 
 fn options(set: impl FnOnce(&mut ReadOptions)) -> ReadOptions {
     let mut options = ReadOptions::default();
+    options.advice = command::advice;
     set(&mut options);
     options
 }
@@ -34,7 +38,7 @@ fn read_with(
     let rows = RowReader::new(input, schema, options).and_then(|reader| {
         reader.map(|raw| Ok(to_json(&fitter.fit(&raw?)?))).collect::<Result<Vec<_>, _>>()
     });
-    rows.map(|rows| rows.join("\n")).map_err(|error| error.to_string())
+    rows.map(|rows| rows.join("\n")).map_err(|error| command::read(&error))
 }
 
 fn read(input: impl AsRef<[u8]>) -> Result<String, String> {
@@ -232,7 +236,7 @@ fn endless_input_is_refused_at_the_limit() {
 #[test]
 fn an_inferred_schema_accepts_its_file() {
     let inferred = |input: &str, selectable: &[&str]| {
-        let plain = ReadOptions::default();
+        let plain = options(|_| {});
         let text =
             infer(input.as_bytes(), &"s".parse().unwrap(), selectable, &plain).unwrap().schema;
         let rows = read_with(&Schema::from_toml(&text).unwrap(), input.as_bytes(), &plain);
@@ -279,7 +283,7 @@ fn infer_takes_no_row_for_the_header() {
     {
         let inferred =
             infer(input.as_bytes(), &"s".parse().unwrap(), &[""; 0], &ReadOptions::default());
-        assert!(inferred.unwrap_err().to_string().contains("--header-line"), "{input}");
+        assert!(command::infer(&inferred.unwrap_err()).contains("--header-line"), "{input}");
     }
 }
 

@@ -8,7 +8,7 @@ const BEDS: &str = "column = [{ name = 'bed', type = 'text' }, { name = 'kg', ty
 
 fn inferred(input: &str, options: &ReadOptions) -> Result<Inferred, String> {
     let stream = "s".parse().unwrap();
-    infer(input.as_bytes(), &stream, &[""; 0], options).map_err(|error| error.to_string())
+    infer(input.as_bytes(), &stream, &[""; 0], options).map_err(|error| command::infer(&error))
 }
 
 /// The last column's line of type.
@@ -103,7 +103,7 @@ fn text_has_no_say_in_the_decimal_mark() {
 
 #[test]
 fn signs_of_a_spoilt_column_are_noted_once_and_without_the_value() {
-    let notices = |input| inferred(input, &ReadOptions::default()).unwrap().notices;
+    let notices = |input| inferred(input, &options(|_| {})).unwrap().notices;
     for (input, part) in [
         ("id,card\n1,4.98765E+15\n2,4.98766E+15\n", "line 2, column \"card\": a long number"),
         ("id,day\n1,25/1/2025\n2,1/25/2025\n3,2/26/2025\n", "line 3, column \"day\": the column"),

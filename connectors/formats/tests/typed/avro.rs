@@ -169,7 +169,8 @@ fn rows_are_written_exactly_or_not_at_all() {
     let mut through_avro = |json: &str| {
         let (row, types) =
             (fitter.fit(&RawRow::from_json(json.into())).unwrap(), AvroTypes::default());
-        let body = types.encode(&row).map_err(|error| error.to_string())?;
+        let body =
+            types.encode(&row).map_err(|error| command::with_advice(&error, error.hint()))?;
         fitted(decode("AVRO", &types.schema(&"s-1".parse().unwrap(), &row), &[], &body))
     };
     let rest = r#"-0.128,"at":"1969-12-31T23:59:59.000001Z","on":"0001-01-01","n":null}"#;

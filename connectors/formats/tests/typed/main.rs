@@ -2,6 +2,10 @@
 
 mod avro;
 mod changes;
+/// The command's words for each hint, so that a refusal is checked together with its cure.
+#[allow(dead_code)]
+#[path = "../../../cli/src/hints/formats.rs"]
+mod command;
 mod parquet_files;
 mod protobuf;
 
@@ -12,6 +16,7 @@ const LIMIT: usize = 100_000;
 
 fn options() -> ReadOptions {
     let mut options = ReadOptions::default();
+    options.advice = command::advice;
     options.max_row_bytes = LIMIT;
     options.time_zone = Some("+02:00".parse().unwrap());
     options
@@ -41,7 +46,7 @@ fn decode(
     let value = [&Framed::prefix(7)[..], body].concat();
     let decoded = WriterSchema::parse(Some(language), schema, &references)
         .and_then(|mut schema| schema.decode(&Framed::of(&value, None)?.unwrap(), LIMIT));
-    decoded.map_err(|error| error.to_string())
+    decoded.map_err(|error| command::read(&error))
 }
 
 /// The row under the schema that is inferred for it: each column's type, and the row's JSON.
@@ -57,7 +62,7 @@ fn fitted(raw: Result<RawRow, String>) -> Result<(String, String), String> {
 
 fn inferred(file: &[u8]) -> Result<String, String> {
     let inferred = infer(file, &"s".parse().unwrap(), &[""; 0], &options());
-    inferred.map(|it| it.schema).map_err(|error| error.to_string())
+    inferred.map(|it| it.schema).map_err(|error| command::infer(&error))
 }
 
 /// The rows, and then all notices.
@@ -69,7 +74,7 @@ fn read(file: &[u8], schema: &str) -> Result<Vec<String>, String> {
         Ok([rows.collect::<Result<_, ReadError>>()?, reader.take_notices(), fitter.take_notices()]
             .concat())
     });
-    lines.map_err(|error| error.to_string())
+    lines.map_err(|error| command::read(&error))
 }
 
 fn read_inferred(file: &[u8]) -> Result<Vec<String>, String> {
