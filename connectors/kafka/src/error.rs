@@ -99,7 +99,7 @@ pub enum Error {
     /// The role was stopped before it finished.
     #[error("stopped before the work was done")]
     Stopped,
-    /// The named topic was deleted and made again while it was read.
+    /// The named topic was recreated while it was read.
     #[error("topic {0} was deleted and made again; run this again to read it from its start")]
     Remade(String),
     /// The column to take keys from is not among those granted.
@@ -154,6 +154,15 @@ impl Error {
             }
             _ => None,
         }
+    }
+
+    /// Whether the fault lies with one row that a bridge has opened.
+    pub(crate) fn is_unwritable_row(&self) -> bool {
+        #[cfg(feature = "avro")]
+        if let Self::NotAvro(..) = self {
+            return true;
+        }
+        matches!(self, Self::NoKey(..))
     }
 
     /// `subject` is what the failed call was about, such as `topic flights.sealed`.

@@ -3,7 +3,7 @@
 use blindsieve::StreamName;
 use blindsieve_formats::{Inference, Inferred};
 
-use crate::client::PATIENCE;
+use crate::client::RETRY_TIMEOUT;
 use crate::client::cluster::Cluster;
 use crate::client::scanner::Scanner;
 use crate::error::Error;
@@ -23,25 +23,26 @@ pub async fn infer_from_topic(
     options: impl Into<Options>,
 ) -> Result<Inferred, Error> {
     let (topic, stream, options) = (Topic::from(topic), stream.clone(), options.into());
-    let selectable: Vec<_> = selectable.iter().map(|it| it.as_ref().to_owned()).collect();
+    let selectable: Vec<_> = selectable.iter().map(|name| name.as_ref().to_owned()).collect();
     let worker = Worker::spawn(move |stop| {
         let mut reader = RecordReader::new(&options)?;
         let cluster = Cluster::of_stream(&options, &topic, &stop)?;
         let scanner = Scanner::new(&cluster, &Names::new(&stream, &options.topic_prefix)?)?;
-        let held =
-            worker::persist(PATIENCE, &stop, || scanner.settle(&topic, &cluster.whole(&topic)?.1))?;
+        let held = worker::retry_for(RETRY_TIMEOUT, &stop, || {
+            scanner.await_stable(&topic, &cluster.describe_with_watermarks(&topic)?.1)
+        })?;
         let (mut sample, each) = (held.clone(), (SAMPLE / held.len().max(1) as i64).max(1));
         sample.values_mut().for_each(|range| range.start = range.start.max(range.end - each));
 
         let failed = |error| Error::Infer(topic.to_string(), std::sync::Arc::new(error));
-        let mut inference = Inference::new(&options.read).map_err(|it| failed(it.into()))?;
+        let mut inference = Inference::new(&options.read).map_err(|error| failed(error.into()))?;
         scanner.of_plaintext().scan(&topic, &sample, |input, _| {
             let unusable = |error| Error::Unusable(input.position.clone(), error);
-            let row = worker::persist(PATIENCE, &stop, || reader.row(&input));
+            let row = worker::retry_for(RETRY_TIMEOUT, &stop, || reader.row(&input));
             match row {
                 Ok(row) => row
                     .map_or(Ok(()), |row| inference.add(&row))
-                    .map_err(|it| unusable(it.redacted().into())),
+                    .map_err(|error| unusable(error.redacted().into())),
                 Err(Error::Unfit(_, error)) => Err(unusable(error)),
                 Err(other) => Err(other),
             }

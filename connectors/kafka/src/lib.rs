@@ -25,6 +25,7 @@ mod options;
 mod producer;
 mod registry;
 mod selector;
+mod source;
 mod stage;
 mod worker;
 
@@ -34,9 +35,8 @@ pub use error::{Error, Position};
 pub use infer::infer_from_topic;
 pub use login::{BearerToken, Login};
 pub use metrics::Metrics;
-pub use options::{Options, OtherCluster};
+pub use options::{Options, OtherCluster, SchemaRegistry};
 pub use producer::{Producer, produce_from_topic};
 pub use rdkafka::ClientConfig;
-pub use registry::SchemaRegistry;
 pub use selector::{replay, run_selector};
 pub use stage::Totals;

@@ -32,11 +32,11 @@ impl fmt::Debug for BearerToken {
 
 /// Where bearer tokens come from. Clones share the latest one.
 #[derive(Clone)]
-pub struct Login(Arc<Mutex<Supply>>);
+pub struct Login(Arc<Mutex<TokenCache>>);
 
-struct Supply {
+struct TokenCache {
     fetch: Box<Fetch>,
-    /// With the time at which half of its life is over.
+    /// With the time at which half of its lifetime is over.
     latest: Option<(BearerToken, SystemTime)>,
 }
 
@@ -48,7 +48,7 @@ impl Login {
         + Send
         + 'static,
     ) -> Self {
-        Self(Arc::new(Mutex::new(Supply { fetch: Box::new(fetch), latest: None })))
+        Self(Arc::new(Mutex::new(TokenCache { fetch: Box::new(fetch), latest: None })))
     }
 
     /// Chooses `sasl_ssl` and `OAUTHBEARER`, unless something else is chosen.
@@ -77,14 +77,16 @@ impl Login {
 
     /// A role has several clients, and each asks for itself.
     pub(crate) fn token(&self) -> Result<BearerToken, String> {
-        let mut supply = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some((token, _)) = supply.latest.as_ref().filter(|it| SystemTime::now() < it.1) {
+        let mut cache = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((token, _)) = cache.latest.as_ref().filter(|(_, due)| SystemTime::now() < *due)
+        {
             return Ok(token.clone());
         }
-        let token = (supply.fetch)().map_err(|error| format!("no bearer token: {error}"))?;
+        let token = (cache.fetch)().map_err(|error| format!("no bearer token: {error}"))?;
         let now = SystemTime::now();
-        let life = token.expires.duration_since(now).map_err(|_| "the bearer token has expired")?;
-        supply.latest = Some((token.clone(), now + life / 2));
+        let lifetime =
+            token.expires.duration_since(now).map_err(|_| "the bearer token has expired")?;
+        cache.latest = Some((token.clone(), now + lifetime / 2));
         Ok(token)
     }
 }

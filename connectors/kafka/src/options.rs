@@ -8,7 +8,6 @@ use rdkafka::ClientConfig;
 
 use crate::login::Login;
 use crate::metrics::Metrics;
-use crate::registry::SchemaRegistry;
 
 /// How a role runs. A [`ClientConfig`] converts into the defaults, and a role ignores the fields
 /// that are not about it.
@@ -70,7 +69,7 @@ pub struct Options {
     pub avro: Option<blindsieve_formats::AvroTypes>,
 }
 
-/// The way into a bridge's other cluster. It shares no setting with the stream's.
+/// How to reach a bridge's other cluster. It shares no setting with the stream's.
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct OtherCluster {
@@ -89,6 +88,34 @@ impl From<ClientConfig> for OtherCluster {
 impl fmt::Debug for OtherCluster {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("OtherCluster").finish_non_exhaustive()
+    }
+}
+
+/// How to reach a schema registry. It shares no setting with any cluster.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct SchemaRegistry {
+    /// Its base URL, which may have a path. Several, separated by commas, are tried in turn.
+    pub url: String,
+    /// Any of `basic.auth.user.info`, `bearer.auth.token`, `bearer.auth.logical.cluster`,
+    /// `bearer.auth.identity.pool.id`, `ssl.ca.location`, `ssl.certificate.location` and
+    /// `ssl.key.location`, which mean what they do in Confluent's clients.
+    pub settings: BTreeMap<String, String>,
+    /// Where bearer tokens come from, if they expire.
+    pub login: Option<Login>,
+}
+
+impl SchemaRegistry {
+    /// One that needs no authentication.
+    pub fn new(url: impl Into<String>) -> Self {
+        Self { url: url.into(), settings: BTreeMap::new(), login: None }
+    }
+}
+
+/// The URL and the settings may hold passwords, so they are left out.
+impl fmt::Debug for SchemaRegistry {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SchemaRegistry").finish_non_exhaustive()
     }
 }
 

@@ -140,11 +140,11 @@ impl<T: Send + Sync> Drop for Closer<T> {
     }
 }
 
-/// Logs a lasting trouble now and then, rather than at every try.
+/// Logs a lasting problem now and then, rather than at every try.
 #[derive(Default)]
-pub(crate) struct Nag(Option<Instant>);
+pub(crate) struct ThrottledWarning(Option<Instant>);
 
-impl Nag {
+impl ThrottledWarning {
     pub(crate) fn warn(&mut self, message: impl std::fmt::Display) {
         if self.0.is_none_or(|last| last.elapsed() > REPEAT_WARNING_AFTER) {
             tracing::warn!("{message}");
@@ -152,8 +152,8 @@ impl Nag {
         }
     }
 
-    /// Turns a passing outage into `None`, after a pause.
-    pub(crate) fn tolerate<T>(
+    /// Turns a transient error into `None`, after a pause.
+    pub(crate) fn tolerate_outage<T>(
         &mut self,
         result: Result<T, Error>,
         stop: &Stop,
@@ -168,15 +168,15 @@ impl Nag {
     }
 }
 
-/// Repeats `call` while Kafka is unavailable, for as long as `patience`.
-pub(crate) fn persist<T>(
-    patience: Duration,
+/// Repeats `call` while Kafka is unavailable, for as long as `timeout`.
+pub(crate) fn retry_for<T>(
+    timeout: Duration,
     stop: &Stop,
     mut call: impl FnMut() -> Result<T, Error>,
 ) -> Result<T, Error> {
-    let (start, mut nag) = (Instant::now(), Nag::default());
-    while start.elapsed() < patience {
-        if let Some(value) = nag.tolerate(call(), stop)? {
+    let (start, mut warning) = (Instant::now(), ThrottledWarning::default());
+    while start.elapsed() < timeout {
+        if let Some(value) = warning.tolerate_outage(call(), stop)? {
             return Ok(value);
         }
     }

@@ -1,4 +1,4 @@
-//! A checked way into a cluster.
+//! A connection to a cluster, checked at the start.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -11,9 +11,9 @@ use rdkafka::error::RDKafkaErrorCode as Code;
 use super::TIMEOUT;
 use super::config::Config;
 use super::events::{self, Events};
-use super::ffi::Description;
+use super::ffi::TopicDescription;
 use super::lookup;
-use super::offsets::{Extent, Life};
+use super::offsets::{Incarnation, Watermarks};
 use crate::error::Error;
 use crate::login::Login;
 use crate::options::Options;
@@ -46,7 +46,9 @@ impl Cluster {
         stop: &Stop,
     ) -> Result<Option<Arc<Self>>, Error> {
         let other = options.other_cluster.as_ref();
-        other.map(|it| Self::connect(&it.kafka, it.login.as_ref(), topic, stop)).transpose()
+        other
+            .map(|other| Self::connect(&other.kafka, other.login.as_ref(), topic, stop))
+            .transpose()
     }
 
     /// Fails within seconds on a wrong address or password, where librdkafka would try for ever.
@@ -67,8 +69,8 @@ impl Cluster {
         while probe.fetch_metadata(Some(any_topic), wait).is_err() {
             stop.check()?;
             events::drain(&probe);
-            let trouble = probe.context().seen().trouble.clone();
-            match trouble.unwrap_or((Code::OperationTimedOut, "no answer".into())) {
+            let connection_error = probe.context().recorded().connection_error.clone();
+            match connection_error.unwrap_or((Code::OperationTimedOut, "no answer".into())) {
                 (Code::Authentication | Code::SSL, why) => return Err(Error::Authentication(why)),
                 (_, why) if start.elapsed() > CONNECT_TIMEOUT => {
                     return Err(Error::Unreachable(config.brokers().into(), why));
@@ -87,34 +89,37 @@ impl Cluster {
     pub(crate) fn describe_all(
         &self,
         topics: &[impl AsRef<str>],
-    ) -> Result<Vec<Result<Description, Error>>, Error> {
+    ) -> Result<Vec<Result<TopicDescription, Error>>, Error> {
         lookup::describe(self.client(), topics, &self.stop)
     }
 
-    pub(crate) fn describe(&self, topic: &str) -> Result<Description, Error> {
+    pub(crate) fn describe(&self, topic: &str) -> Result<TopicDescription, Error> {
         self.describe_all(&[topic])?.remove(0)
     }
 
-    pub(crate) fn life_of(&self, topic: &Description) -> Result<Life, Error> {
+    pub(crate) fn incarnation_of(&self, topic: &TopicDescription) -> Result<Incarnation, Error> {
         let cluster = self.probe.client().fetch_cluster_id(TIMEOUT);
         let cluster = cluster.ok_or_else(|| Error::Unavailable("no cluster id yet".into()))?;
-        Ok(Life { cluster, topic: topic.id })
+        Ok(Incarnation { cluster, topic_id: topic.id })
     }
 
     /// What these partitions hold now, open transactions included.
-    pub(crate) fn extent(
+    pub(crate) fn watermarks(
         &self,
         topic: &str,
         partitions: impl IntoIterator<Item = i32>,
-    ) -> Result<Extent, Error> {
+    ) -> Result<Watermarks, Error> {
         events::drain(&self.probe);
-        lookup::extent(&self.probe, topic, partitions)
+        lookup::watermarks(&self.probe, topic, partitions)
     }
 
-    /// Likewise for all of a topic.
-    pub(crate) fn whole(&self, topic: &str) -> Result<(Description, Extent), Error> {
+    /// A topic's description, and the watermarks of all its partitions.
+    pub(crate) fn describe_with_watermarks(
+        &self,
+        topic: &str,
+    ) -> Result<(TopicDescription, Watermarks), Error> {
         let description = self.describe(topic)?;
-        let extent = self.extent(topic, description.numbers())?;
-        Ok((description, extent))
+        let watermarks = self.watermarks(topic, description.partition_ids())?;
+        Ok((description, watermarks))
     }
 }

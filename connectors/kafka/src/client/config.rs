@@ -69,23 +69,23 @@ const PRODUCER: &Defaults = &[
 ];
 
 /// Any of rdkafka's clients.
-pub(crate) trait Handle: FromClientConfigAndContext<Events> {
+pub(crate) trait KafkaClient: FromClientConfigAndContext<Events> {
     fn base(&self) -> &Client<Events>;
 }
 
-impl Handle for BaseConsumer<Events> {
+impl KafkaClient for BaseConsumer<Events> {
     fn base(&self) -> &Client<Events> {
         self.client()
     }
 }
 
-impl Handle for ThreadedProducer<Events> {
+impl KafkaClient for ThreadedProducer<Events> {
     fn base(&self) -> &Client<Events> {
         self.client()
     }
 }
 
-impl Handle for AdminClient<Events> {
+impl KafkaClient for AdminClient<Events> {
     fn base(&self) -> &Client<Events> {
         self.inner()
     }
@@ -131,7 +131,7 @@ impl Config {
         self.get("bootstrap.servers").or(self.get("metadata.broker.list")).unwrap_or_default()
     }
 
-    pub(super) fn stops_at_lost_offsets(&self) -> bool {
+    pub(crate) fn forbids_offset_reset(&self) -> bool {
         let policy = self.get("auto.offset.reset").or(self.get("topic.auto.offset.reset"));
         policy.is_some_and(|policy| policy.trim().eq_ignore_ascii_case("error"))
     }
@@ -145,30 +145,30 @@ impl Config {
         self.clone().with_defaults(CONSUMER).with("group.id", group)
     }
 
-    /// For a consumer that follows a topic for good, and tells of its lag.
-    pub(super) fn source(&self, group: &str) -> Self {
+    /// For a consumer that follows a topic indefinitely, and reports its lag.
+    pub(crate) fn source(&self, group: &str) -> Self {
         let config = self.consumer(group).with("statistics.interval.ms", "1000");
         config.with_defaults(&[(&["topic.metadata.refresh.interval.ms"], "30000")])
     }
 
-    pub(crate) fn producer(&self, record_bytes: usize, transactional_id: Option<&str>) -> Self {
+    pub(crate) fn producer(&self, record_bytes: usize, is_transactional: bool) -> Self {
         let largest = record_bytes.saturating_add(RECORD_OVERHEAD).min(1_000_000_000).to_string();
         let config = self.clone().with_defaults(PRODUCER);
         let config = config.with_defaults(&[(&["message.max.bytes"], &largest)]);
-        let Some(id) = transactional_id else { return config };
         // Work is done before a transaction begins, so one is open only briefly. This bounds how
         // long a crashed one holds up readers.
-        config.with_defaults(&[(&["transaction.timeout.ms"], "30000")]).with("transactional.id", id)
+        let timeout: &Defaults = &[(&["transaction.timeout.ms"], "30000")];
+        config.with_defaults(if is_transactional { timeout } else { &[] })
     }
 
     /// How long a producer may take over one batch.
-    pub(crate) fn delivery_limit(&self) -> Duration {
+    pub(crate) fn delivery_timeout(&self) -> Duration {
         let keys = ["transaction.timeout.ms", "message.timeout.ms", "delivery.timeout.ms"];
         let given = keys.iter().filter_map(|key| self.get(key)?.trim().parse().ok());
         Duration::from_millis(given.filter(|millis| *millis > 0).fold(60_000, u64::min))
     }
 
-    pub(crate) fn create<T: Handle>(&self) -> Result<T, Error> {
+    pub(crate) fn create<T: KafkaClient>(&self) -> Result<T, Error> {
         ffi::keep_openssl_past_exit();
         let client: T = (self.settings.create_with_context(Events::new(self.login.clone())))
             .map_err(|error| Error::kafka(&error, "client"))?;
@@ -216,7 +216,7 @@ mod tests {
 
     #[test]
     fn a_default_gives_way_to_its_alias() {
-        let producer = check("queue.buffering.max.ms", "9").unwrap().producer(1, None);
+        let producer = check("queue.buffering.max.ms", "9").unwrap().producer(1, false);
         assert_eq!(producer.get("linger.ms"), None);
         assert_eq!(producer.get("enable.idempotence"), Some("true"));
     }

@@ -13,46 +13,47 @@ use rdkafka::{ClientContext, Statistics};
 use crate::login::Login;
 
 pub(crate) struct Events {
-    seen: Mutex<Seen>,
+    log: Mutex<EventLog>,
     pub(super) delivered: Condvar,
     login: Option<Login>,
 }
 
-/// How far a partition reaches.
-pub(super) struct Ends {
-    pub(super) partition: i32,
-    /// Below this, no transaction is open.
-    pub(super) stable: i64,
-    pub(super) written: i64,
+pub(crate) struct PartitionEnds {
+    pub(crate) partition: i32,
+    pub(crate) last_stable: i64,
+    pub(crate) high_watermark: i64,
+}
+
+pub(crate) enum Rebalanced {
+    Assigned(Vec<i32>),
+    Revoked,
 }
 
 #[derive(Default)]
-pub(crate) struct Seen {
-    /// The latest trouble with a connection.
-    pub(super) trouble: Option<(Code, String)>,
-    /// The partitions owned after the latest rebalance; `None` inside while there are none to be.
-    pub(super) rebalance: Option<Option<Vec<i32>>>,
-    pub(super) ends: Vec<Ends>,
-    /// The offset at which the latest end of a partition was met.
-    pub(super) read_up_to: i64,
-    /// What was said each time that the next offset to read was gone.
-    pub(super) resets: Vec<String>,
+pub(crate) struct EventLog {
+    pub(super) connection_error: Option<(Code, String)>,
+    pub(crate) rebalance: Option<Rebalanced>,
+    pub(crate) ends: Vec<PartitionEnds>,
+    /// The offset of the latest `PartitionEOF`.
+    pub(crate) eof_offset: i64,
+    /// librdkafka's message for each offset that was out of range.
+    pub(crate) resets: Vec<String>,
     /// The broker that is asked about topics, and since when.
-    pub(super) informant: Option<(i32, Instant)>,
-    pub(super) has_logged: bool,
-    /// When the group's coordinator was last found to be out of reach.
-    pub(super) lost_touch: Option<Instant>,
-    /// For each record that was reported on, its index and how it fared.
+    pub(super) metadata_broker: Option<(i32, Instant)>,
+    pub(crate) has_logged: bool,
+    /// When the session or the poll interval last timed out.
+    pub(crate) session_lost_at: Option<Instant>,
+    /// Delivery reports, each with its record's index.
     pub(super) reports: Vec<(usize, Result<(), Code>)>,
 }
 
 impl Events {
     pub(super) fn new(login: Option<Login>) -> Self {
-        Self { seen: Mutex::default(), delivered: Condvar::new(), login }
+        Self { log: Mutex::default(), delivered: Condvar::new(), login }
     }
 
-    pub(super) fn seen(&self) -> MutexGuard<'_, Seen> {
-        self.seen.lock().unwrap_or_else(PoisonError::into_inner)
+    pub(crate) fn recorded(&self) -> MutexGuard<'_, EventLog> {
+        self.log.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -76,25 +77,25 @@ impl ClientContext for Events {
     }
 
     fn log(&self, _: RDKafkaLogLevel, facility: &str, message: &str) {
-        self.seen().has_logged = true;
+        self.recorded().has_logged = true;
         if matches!(facility, "SESSTMOUT" | "MAXPOLL") {
-            self.seen().lost_touch = Some(Instant::now());
+            self.recorded().session_lost_at = Some(Instant::now());
         }
         // The only sign that retention has deleted records before they were read.
         if facility == "OFFSET" && message.contains("out of range") {
-            self.seen().resets.push(message.to_owned());
+            self.recorded().resets.push(message.to_owned());
         }
         tracing::debug!(target: "librdkafka", "{facility} {message}");
     }
 
     fn stats(&self, statistics: Statistics) {
         let partitions = statistics.topics.values().flat_map(|topic| topic.partitions.values());
-        let ends = partitions.map(|it| Ends {
-            partition: it.partition,
-            stable: it.ls_offset,
-            written: it.hi_offset,
+        let ends = partitions.map(|stats| PartitionEnds {
+            partition: stats.partition,
+            last_stable: stats.ls_offset,
+            high_watermark: stats.hi_offset,
         });
-        self.seen().ends = ends.collect();
+        self.recorded().ends = ends.collect();
     }
 
     fn error(&self, error: KafkaError, reason: &str) {
@@ -102,22 +103,23 @@ impl ClientContext for Events {
         match error.rdkafka_error_code() {
             // rdkafka drops the offset of this event, which is left only in its text.
             Some(Code::PartitionEOF) => {
-                let offset = reason.split("at offset ").nth(1).and_then(|it| it.split(' ').next());
-                self.seen().read_up_to = offset.and_then(|it| it.parse().ok()).unwrap_or(0);
+                let offset =
+                    reason.split("at offset ").nth(1).and_then(|rest| rest.split(' ').next());
+                self.recorded().eof_offset = offset.and_then(|text| text.parse().ok()).unwrap_or(0);
             }
             Some(Code::AllBrokersDown) | None => {}
-            Some(code) => self.seen().trouble = Some((code, reason.to_owned())),
+            Some(code) => self.recorded().connection_error = Some((code, reason.to_owned())),
         }
     }
 }
 
 impl ConsumerContext for Events {
     fn post_rebalance(&self, _: &BaseConsumer<Self>, rebalance: &Rebalance<'_>) {
-        self.seen().rebalance = Some(match rebalance {
-            Rebalance::Assign(list) => {
-                Some(list.elements().iter().map(|it| it.partition()).collect())
-            }
-            _ => None,
+        self.recorded().rebalance = Some(match rebalance {
+            Rebalance::Assign(list) => Rebalanced::Assigned(
+                list.elements().iter().map(|entry| entry.partition()).collect(),
+            ),
+            _ => Rebalanced::Revoked,
         });
     }
 }
@@ -127,7 +129,7 @@ impl ProducerContext for Events {
 
     fn delivery(&self, result: &DeliveryResult<'_>, index: usize) {
         let code = |(error, _): &(KafkaError, _)| error.rdkafka_error_code().unwrap_or(Code::Fail);
-        self.seen().reports.push((index, result.as_ref().map(drop).map_err(code)));
+        self.recorded().reports.push((index, result.as_ref().map(drop).map_err(code)));
         self.delivered.notify_one();
     }
 }

@@ -35,8 +35,8 @@ static BEFORE_MAIN: extern "C" fn() = keep_openssl_past_exit;
 
 /// A topic as one broker knows it.
 #[derive(Clone, Debug)]
-pub(crate) struct Description {
-    /// Another in each life of the topic. Brokers before Kafka 2.8 give none.
+pub(crate) struct TopicDescription {
+    /// It changes when the topic is recreated. Brokers before Kafka 2.8 give none.
     pub(crate) id: Option<u128>,
     pub(crate) partitions: Vec<Replication>,
 }
@@ -68,7 +68,7 @@ pub(super) fn describe_topics<C: ClientContext>(
     topics: &[&str],
     timeout: Duration,
     is_abandoned: impl Fn() -> bool,
-) -> Result<Vec<Result<Description, Code>>, Code> {
+) -> Result<Vec<Result<TopicDescription, Code>>, Code> {
     let names: Result<Vec<_>, _> = topics.iter().map(|topic| CString::new(*topic)).collect();
     let names = names.map_err(|_| Code::InvalidTopic)?;
     let mut pointers: Vec<_> = names.iter().map(|name| name.as_ptr()).collect();
@@ -112,7 +112,7 @@ pub(super) fn describe_topics<C: ClientContext>(
 /// # Safety
 ///
 /// `topic` must point into a live result of DescribeTopics.
-unsafe fn description(topic: *const rd_kafka_TopicDescription_t) -> Result<Description, Code> {
+unsafe fn description(topic: *const rd_kafka_TopicDescription_t) -> Result<TopicDescription, Code> {
     // SAFETY: these only read from that result, and each pointer that may be null is checked.
     unsafe {
         let error = rd_kafka_TopicDescription_error(topic);
@@ -124,16 +124,20 @@ unsafe fn description(topic: *const rd_kafka_TopicDescription_t) -> Result<Descr
         let low = rd_kafka_Uuid_least_significant_bits(id).cast_unsigned();
         let mut count = 0;
         let partitions = rd_kafka_TopicDescription_partitions(topic, &mut count);
-        let partitions = listed(partitions, count).ok_or(Code::Partial)?.iter().map(|&it| {
+        let partitions = listed(partitions, count).ok_or(Code::Partial)?.iter().map(|&info| {
             let (mut replicas, mut in_sync) = (0, 0);
-            rd_kafka_TopicPartitionInfo_replicas(it, &mut replicas);
-            if !rd_kafka_TopicPartitionInfo_leader(it).is_null() {
-                rd_kafka_TopicPartitionInfo_isr(it, &mut in_sync);
+            rd_kafka_TopicPartitionInfo_replicas(info, &mut replicas);
+            if !rd_kafka_TopicPartitionInfo_leader(info).is_null() {
+                rd_kafka_TopicPartitionInfo_isr(info, &mut in_sync);
             }
-            Replication { partition: rd_kafka_TopicPartitionInfo_partition(it), replicas, in_sync }
+            Replication {
+                partition: rd_kafka_TopicPartitionInfo_partition(info),
+                replicas,
+                in_sync,
+            }
         });
         let id = Some(u128::from(high) << 64 | u128::from(low)).filter(|id| *id != 0);
-        Ok(Description { id, partitions: partitions.collect() })
+        Ok(TopicDescription { id, partitions: partitions.collect() })
     }
 }
 
@@ -145,7 +149,7 @@ unsafe fn description(topic: *const rd_kafka_TopicDescription_t) -> Result<Descr
 unsafe fn listed<'a, T>(first: *mut *const T, count: usize) -> Option<&'a [*const T]> {
     // SAFETY: as the caller promises.
     let all = (!first.is_null()).then(|| unsafe { std::slice::from_raw_parts(first, count) });
-    Some(all.unwrap_or_default()).filter(|all| all.iter().all(|it| !it.is_null()))
+    Some(all.unwrap_or_default()).filter(|all| all.iter().all(|entry| !entry.is_null()))
 }
 
 fn checked(error: rd_kafka_resp_err_t) -> Result<(), Code> {

@@ -1,4 +1,4 @@
-//! Questions about topics: whether they exist, in which life, and how far they reach.
+//! Questions about topics: whether they exist, under which id, and how far they reach.
 
 use std::ops::Range;
 use std::time::{Duration, Instant};
@@ -9,24 +9,31 @@ use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::RDKafkaErrorCode as Code;
 
 use super::events::{self, Events};
-use super::ffi::{self, Description};
-use super::offsets::{self, Extent, Offsets};
-use super::{PATIENCE, TIMEOUT};
+use super::ffi::{self, TopicDescription};
+use super::offsets::{self, Offsets, Watermarks};
+use super::{RETRY_TIMEOUT, TIMEOUT};
 use crate::error::Error;
-use crate::worker::{Nag, Stop};
+use crate::worker::{Stop, ThrottledWarning};
 
 /// How long one broker is waited for, where another could answer as well.
-const BRIEFLY: Duration = Duration::from_secs(2);
+const SHORT_TIMEOUT: Duration = Duration::from_secs(2);
 /// One broker is asked for this long, so answers do not go back and forth between two that differ.
-const SAME_INFORMANT_FOR: Duration = Duration::from_secs(30);
+const METADATA_BROKER_LIFETIME: Duration = Duration::from_secs(30);
 
-impl Description {
-    pub(crate) fn numbers(&self) -> Range<i32> {
+impl TopicDescription {
+    pub(crate) fn partition_ids(&self) -> Range<i32> {
         0..self.partitions.len() as i32
     }
 
     pub(crate) fn leaderless(&self) -> impl Iterator<Item = i32> {
-        self.partitions.iter().filter(|it| it.in_sync == 0).map(|it| it.partition)
+        self.partitions.iter().filter(|state| state.in_sync == 0).map(|state| state.partition)
+    }
+
+    /// A topic whose partitions have three replicas each, and this many in sync.
+    #[cfg(test)]
+    pub(crate) fn with_in_sync(in_sync: &[usize]) -> Self {
+        let state = |(partition, &in_sync)| ffi::Replication { partition, replicas: 3, in_sync };
+        Self { id: None, partitions: (0..).zip(in_sync).map(state).collect() }
     }
 }
 
@@ -54,9 +61,9 @@ pub(crate) fn brokers(
     let start = Instant::now();
     loop {
         stop.check()?;
-        match client.fetch_metadata(Some(any_topic), BRIEFLY / 2) {
+        match client.fetch_metadata(Some(any_topic), SHORT_TIMEOUT / 2) {
             Ok(metadata) => {
-                let mut ids: Vec<_> = metadata.brokers().iter().map(|it| it.id()).collect();
+                let mut ids: Vec<_> = metadata.brokers().iter().map(|broker| broker.id()).collect();
                 ids.sort_by_key(|id| *id != metadata.orig_broker_id());
                 return Ok(ids);
             }
@@ -73,10 +80,11 @@ pub(crate) fn is_agreed(
     id: Option<u128>,
     stop: &Stop,
 ) -> Result<bool, Error> {
-    let ask =
-        |broker| ffi::describe_topics(client, broker, &[topic], BRIEFLY, || stop.check().is_err());
+    let ask = |broker| {
+        ffi::describe_topics(client, broker, &[topic], SHORT_TIMEOUT, || stop.check().is_err())
+    };
     let mut answers = brokers(client, topic, stop)?.into_iter().flat_map(ask).flatten().flatten();
-    Ok(answers.all(|it| it.id == id))
+    Ok(answers.all(|found| found.id == id))
 }
 
 /// Describes any number of topics in one request.
@@ -86,29 +94,30 @@ pub(crate) fn describe(
     client: &Client<Events>,
     topics: &[impl AsRef<str>],
     stop: &Stop,
-) -> Result<Vec<Result<Description, Error>>, Error> {
+) -> Result<Vec<Result<TopicDescription, Error>>, Error> {
     let topics: Vec<_> = topics.iter().map(AsRef::as_ref).collect();
     topics.iter().try_for_each(|topic| check_name(topic))?;
     let Some(first) = topics.first() else { return Ok(Vec::new()) };
     let ask = |broker, topics: &[&str]| {
-        let timeout = BRIEFLY + Duration::from_millis(5) * topics.len() as u32;
+        let timeout = SHORT_TIMEOUT + Duration::from_millis(5) * topics.len() as u32;
         ffi::describe_topics(client, broker, topics, timeout, || stop.check().is_err())
     };
-    let ask_informant = |informant: (i32, Instant)| {
-        let found = ask(informant.0, &topics).ok()?;
-        client.context().seen().informant = Some(informant);
-        Some((informant.0, found))
+    let ask_broker = |(broker, since): (i32, Instant)| {
+        let found = ask(broker, &topics).ok()?;
+        client.context().recorded().metadata_broker = Some((broker, since));
+        Some((broker, found))
     };
-    let known = client.context().seen().informant.take();
-    let mut answer = known.filter(|it| it.1.elapsed() < SAME_INFORMANT_FOR).and_then(ask_informant);
+    let known = client.context().recorded().metadata_broker.take();
+    let mut answer =
+        known.filter(|(_, since)| since.elapsed() < METADATA_BROKER_LIFETIME).and_then(ask_broker);
     if answer.is_none() {
         let mut some = brokers(client, first, stop)?.into_iter().take(3);
-        answer = some.find_map(|broker| ask_informant((broker, Instant::now())));
+        answer = some.find_map(|broker| ask_broker((broker, Instant::now())));
     }
     stop.check()?;
     let silence = || Error::Unavailable(format!("no broker answers about topic {first}"));
-    let (informant, found) = answer.ok_or_else(silence)?;
-    let named = |(topic, found): (&&str, Result<Description, Code>)| match found {
+    let (metadata_broker, found) = answer.ok_or_else(silence)?;
+    let named = |(topic, found): (&&str, Result<TopicDescription, Code>)| match found {
         Ok(found) if found.partitions.is_empty() => {
             Err(Error::Unavailable(format!("topic {topic} has no partitions yet")))
         }
@@ -120,7 +129,8 @@ pub(crate) fn describe(
     let places: Vec<_> = (0..topics.len()).filter(is_missing).collect();
     let missing: Vec<_> = places.iter().map(|at| topics[*at]).collect();
     if !missing.is_empty() {
-        for broker in brokers(client, first, stop)?.into_iter().filter(|it| *it != informant) {
+        for broker in brokers(client, first, stop)?.into_iter().filter(|id| *id != metadata_broker)
+        {
             let others = places.iter().zip(ask(broker, &missing).unwrap_or_default());
             for (&at, _) in others.filter(|(_, found)| found.is_ok()) {
                 let why = format!("only some brokers know topic {}", topics[at]);
@@ -135,7 +145,7 @@ pub(crate) fn describe(
 ///
 /// librdkafka's watermark query is not used. It sends two requests, forgets the failure of the
 /// first if the second's answer is there already, and then calls the partition empty.
-fn edges(
+fn list_offsets(
     client: &BaseConsumer<Events>,
     topic: &str,
     partitions: &[i32],
@@ -147,24 +157,24 @@ fn edges(
     let failed = |error| Error::kafka(&error, &format!("topic {topic}"));
     let asked = offsets::list(topic, partitions.iter().map(|partition| (*partition, edge)))?;
     let answer = client.offsets_for_times(asked, TIMEOUT).map_err(failed)?;
-    let offset = |it: &rdkafka::topic_partition_list::TopicPartitionListElem<'_>| {
-        it.error().map_err(failed)?;
-        match it.offset() {
-            Offset::Offset(offset) => Ok((it.partition(), offset)),
+    let offset = |entry: &rdkafka::topic_partition_list::TopicPartitionListElem<'_>| {
+        entry.error().map_err(failed)?;
+        match entry.offset() {
+            Offset::Offset(offset) => Ok((entry.partition(), offset)),
             _ => Err(Error::Unavailable(format!("topic {topic} has a partition with no offsets"))),
         }
     };
     answer.elements().iter().map(offset).collect()
 }
 
-pub(super) fn extent(
+pub(super) fn watermarks(
     client: &BaseConsumer<Events>,
     topic: &str,
     partitions: impl IntoIterator<Item = i32>,
-) -> Result<Extent, Error> {
+) -> Result<Watermarks, Error> {
     let partitions: Vec<_> = partitions.into_iter().collect();
-    let starts = edges(client, topic, &partitions, Offset::Beginning)?;
-    let ends = edges(client, topic, &partitions, Offset::End)?;
+    let starts = list_offsets(client, topic, &partitions, Offset::Beginning)?;
+    let ends = list_offsets(client, topic, &partitions, Offset::End)?;
     Ok(starts
         .into_iter()
         .zip(ends.into_values())
@@ -174,22 +184,24 @@ pub(super) fn extent(
 
 /// Waits until each transaction that has records in `held` is decided, and returns what is stable.
 /// Only then does the end of a committed read mean that none of `held` is still to come.
-pub(super) fn settle(
+pub(crate) fn await_stable(
     reader: &BaseConsumer<Events>,
     topic: &str,
-    held: &Extent,
+    held: &Watermarks,
     stop: &Stop,
-) -> Result<Extent, Error> {
-    let (start, mut nag) = (Instant::now(), Nag::default());
+) -> Result<Watermarks, Error> {
+    let (start, mut warning) = (Instant::now(), ThrottledWarning::default());
     loop {
-        let stable = extent(reader, topic, held.keys().copied())?;
+        let stable = watermarks(reader, topic, held.keys().copied())?;
         if stable.values().zip(held.values()).all(|(stable, held)| stable.end >= held.end) {
             return Ok(stable);
         }
-        if start.elapsed() > PATIENCE {
+        if start.elapsed() > RETRY_TIMEOUT {
             return Err(Error::Unavailable(format!("topic {topic} has a transaction left open")));
         } else if start.elapsed() > TIMEOUT {
-            nag.warn(format_args!("waiting for a transaction on topic {topic} to end or time out"));
+            warning.warn(format_args!(
+                "waiting for a transaction on topic {topic} to end or time out"
+            ));
         }
         stop.sleep(start.elapsed().as_millis().clamp(2, 200) as u64)?;
         events::drain(reader);
@@ -215,13 +227,13 @@ mod tests {
         given.set("bootstrap.servers", mock.bootstrap_servers());
         let producer: BaseProducer = given.create().unwrap();
         producer.send(BaseRecord::<(), _>::to("t").payload("row")).unwrap();
-        producer.flush(PATIENCE).unwrap();
+        producer.flush(RETRY_TIMEOUT).unwrap();
         let client: BaseConsumer<Events> = Config::new(&given, None).unwrap().create().unwrap();
         for _ in 0..50 {
             let failure = RDKafkaRespErr::RD_KAFKA_RESP_ERR_UNKNOWN;
             mock.request_errors(RDKafkaApiKey::ListOffsets, &[failure]);
-            assert!(matches!(extent(&client, "t", [0]), Err(Error::Unavailable(_))));
-            assert_eq!(extent(&client, "t", [0]).unwrap(), [(0, 0..1)].into());
+            assert!(matches!(watermarks(&client, "t", [0]), Err(Error::Unavailable(_))));
+            assert_eq!(watermarks(&client, "t", [0]).unwrap(), [(0, 0..1)].into());
         }
     }
 }

@@ -1,18 +1,13 @@
 //! Thin layers over rdkafka's clients. Everything here blocks.
 
-mod backlog;
 pub(crate) mod cluster;
 pub(crate) mod config;
 pub(crate) mod events;
 pub(crate) mod ffi;
-mod lag;
 pub(crate) mod lookup;
-mod member;
 pub(crate) mod offsets;
 pub(crate) mod record;
 pub(crate) mod scanner;
-pub(crate) mod source;
-mod watch;
 pub(crate) mod writer;
 
 use std::time::Duration;
@@ -20,4 +15,4 @@ use std::time::Duration;
 /// For any one request.
 pub(crate) const TIMEOUT: Duration = Duration::from_secs(5);
 /// How long a role that is starting, or that has an end, waits for Kafka to come back.
-pub(crate) const PATIENCE: Duration = Duration::from_secs(60);
+pub(crate) const RETRY_TIMEOUT: Duration = Duration::from_secs(60);

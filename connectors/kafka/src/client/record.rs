@@ -28,7 +28,7 @@ pub(crate) enum Body {
 }
 
 impl Input {
-    pub(super) fn new(topic: &Topic, message: &BorrowedMessage<'_>, is_plaintext: bool) -> Self {
+    pub(crate) fn new(topic: &Topic, message: &BorrowedMessage<'_>, is_plaintext: bool) -> Self {
         let (partition, offset) = (message.partition(), message.offset());
         // Producers are not trusted, so only a selector's headers are read.
         let headers = message.headers().filter(|_| names::is_subscriber_topic(topic));
@@ -39,11 +39,11 @@ impl Input {
             body: message.payload().map_or(Body::Tombstone, |bytes| Body::Payload(bytes.into())),
             grant: number(names::GRANT).map(GrantId),
             condition: number(names::CONDITION),
-            schema_id: of_writer.and_then(|it| header_in(it, Framed::HEADER)).map(Into::into),
+            schema_id: of_writer.and_then(|all| header_in(all, Framed::HEADER)).map(Into::into),
         }
     }
 
-    pub(super) fn gap(position: Position) -> Self {
+    pub(crate) fn gap(position: Position) -> Self {
         Self { position, body: Body::Gap, grant: None, condition: None, schema_id: None }
     }
 
@@ -75,8 +75,8 @@ impl AsRef<[u8]> for Input {
 
 pub(crate) struct Output {
     pub(crate) topic: Topic,
-    /// Records with one lane go to one partition. Those with none go by their key, or to any.
-    pub(crate) lane: Option<u64>,
+    /// Records with the same hash go to one partition. Those with none go by their key, or to any.
+    pub(crate) partition_hash: Option<u64>,
     pub(crate) key: Option<String>,
     pub(crate) payload: Option<Arc<[u8]>>,
     pub(crate) headers: Vec<(&'static str, String)>,
@@ -84,15 +84,15 @@ pub(crate) struct Output {
 
 impl Output {
     pub(crate) fn new(topic: Topic, payload: Option<Arc<[u8]>>) -> Self {
-        Self { topic, lane: None, key: None, payload, headers: Vec::new() }
+        Self { topic, partition_hash: None, key: None, payload, headers: Vec::new() }
     }
 
     /// Keeps the order of the source's partition.
-    pub(crate) fn in_lane_of(self, source: &Position) -> Self {
-        Self { lane: Some(source.partition.unsigned_abs().into()), ..self }
+    pub(crate) fn in_order_with(self, source: &Position) -> Self {
+        Self { partition_hash: Some(source.partition.unsigned_abs().into()), ..self }
     }
 
-    pub(crate) fn naming(self, source: &Position) -> Self {
+    pub(crate) fn with_source(self, source: &Position) -> Self {
         let named = self.header(names::SOURCE_PARTITION, source.partition);
         named.header(names::SOURCE_OFFSET, source.offset)
     }
@@ -100,18 +100,6 @@ impl Output {
     pub(crate) fn header(mut self, key: &'static str, value: impl ToString) -> Self {
         self.headers.push((key, value.to_string()));
         self
-    }
-
-    /// Says where a record was and why it went no further.
-    pub(crate) fn dead_letter(
-        dead: Topic,
-        source: &Position,
-        reason: &str,
-        detail: impl ToString,
-    ) -> Self {
-        let letter = Self::new(dead, None).in_lane_of(source).naming(source);
-        let letter = letter.header(names::SOURCE_TOPIC, &source.topic);
-        letter.header(names::REASON, reason).header(names::DETAIL, detail)
     }
 
     pub(crate) fn size(&self) -> usize {

@@ -1,4 +1,4 @@
-//! Reading a stretch of a topic, outside any group.
+//! Reading a range of offsets, outside any group.
 
 use std::time::{Duration, Instant};
 
@@ -9,7 +9,7 @@ use rdkafka::{Message, Offset};
 
 use super::cluster::Cluster;
 use super::events::{self, Events};
-use super::offsets::{self, Extent};
+use super::offsets::{self, Watermarks};
 use super::record::Input;
 use super::{TIMEOUT, lookup};
 use crate::error::Error;
@@ -39,15 +39,15 @@ impl Scanner {
     }
 
     /// Waits until all of `held` is committed or aborted, and returns what is stable then.
-    pub(crate) fn settle(&self, topic: &str, held: &Extent) -> Result<Extent, Error> {
-        lookup::settle(&self.consumer, topic, held, &self.stop)
+    pub(crate) fn await_stable(&self, topic: &str, held: &Watermarks) -> Result<Watermarks, Error> {
+        lookup::await_stable(&self.consumer, topic, held, &self.stop)
     }
 
-    /// Visits each committed record of `wanted`, which must be settled, with its key.
+    /// Visits each committed record of `wanted`, which must be stable, with its key.
     pub(crate) fn scan(
         &self,
         topic: &Topic,
-        wanted: &Extent,
+        wanted: &Watermarks,
         mut visit: impl FnMut(Input, Option<&[u8]>) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let consumer = &self.consumer;
@@ -58,7 +58,7 @@ impl Scanner {
             left.iter().map(|(&partition, range)| (partition, Offset::Offset(range.start)));
         consumer.assign(&offsets::list(topic, starts)?).map_err(failed)?;
         let mut last_heard = Instant::now();
-        let mut step = |left: &mut Extent, polled: Option<Result<BorrowedMessage<'_>, _>>| {
+        let mut step = |left: &mut Watermarks, polled: Option<Result<BorrowedMessage<'_>, _>>| {
             match polled {
                 Some(Ok(message)) => {
                     let end = left.get(&message.partition()).map_or(0, |range| range.end);
@@ -72,7 +72,7 @@ impl Scanner {
                 }
                 // With `client.rack` it is a follower that ends, and that may trail the leader.
                 Some(Err(KafkaError::PartitionEOF(partition))) => {
-                    let end = consumer.context().seen().read_up_to;
+                    let end = consumer.context().recorded().eof_offset;
                     left.retain(|at, range| *at != partition || end < range.end);
                     if left.contains_key(&partition) {
                         tracing::debug!("{topic}: a trailing replica ends at {end}; reading on");
@@ -82,13 +82,13 @@ impl Scanner {
                 | None => {}
                 Some(Err(error)) => match failed(error) {
                     Error::Unavailable(_) => {}
-                    lasting => return Err(lasting),
+                    permanent => return Err(permanent),
                 },
             }
             if last_heard.elapsed() > 2 * TIMEOUT {
                 return Err(Error::Unavailable(format!("topic {topic} cannot be read")));
             }
-            for cause in std::mem::take(&mut consumer.context().seen().resets) {
+            for cause in std::mem::take(&mut consumer.context().recorded().resets) {
                 tracing::warn!("records may have been deleted before they were read: {cause}");
             }
             self.stop.check()
@@ -101,7 +101,7 @@ impl Scanner {
     }
 
     /// Serves librdkafka's events, which would otherwise pile up between scans.
-    pub(crate) fn rest(&self) {
+    pub(crate) fn drain_events(&self) {
         events::drain(&self.consumer);
     }
 }

@@ -1,4 +1,4 @@
-//! Sending records, and learning how each one fared.
+//! Sending records, and collecting their delivery reports.
 
 use std::collections::HashMap;
 use std::sync::PoisonError;
@@ -20,8 +20,8 @@ use crate::worker::{Closing, Stop};
 /// Past this many topics, one list of them all is cheaper than a request for each.
 const SINGLE_LOOKUPS: usize = 8;
 
-/// How a record fared. A record with no report yet has `None`.
-pub(crate) type Fate = Option<Result<(), Code>>;
+/// `None` while a record is unacknowledged.
+pub(crate) type DeliveryReport = Option<Result<(), Code>>;
 
 pub(crate) struct Writer {
     pub(crate) producer: Closing<ThreadedProducer<Events>>,
@@ -35,7 +35,7 @@ impl Writer {
 
     /// Looks each topic up once, and returns those that are missing or denied. A send to a missing
     /// one would stall for half a minute.
-    pub(crate) fn learn<'a>(
+    pub(crate) fn load_metadata<'a>(
         &mut self,
         topics: impl IntoIterator<Item = &'a Topic>,
         stop: &Stop,
@@ -56,11 +56,11 @@ impl Writer {
         }
         // Unlike a description, metadata also tells librdkafka where to send.
         if !present.is_empty() && self.partitions.len() + present.len() > SINGLE_LOOKUPS {
-            self.take_in(&self.metadata(None)?);
+            self.cache_partition_counts(&self.metadata(None)?);
         }
         for topic in present {
             if !self.partitions.contains_key(&topic) {
-                self.take_in(&self.metadata(Some(&topic))?);
+                self.cache_partition_counts(&self.metadata(Some(&topic))?);
             }
             if !self.partitions.contains_key(&topic) {
                 return Err(Error::Unavailable(format!("only some brokers know topic {topic}")));
@@ -77,7 +77,7 @@ impl Writer {
         metadata.map_err(|error| Error::kafka(&error, &subject))
     }
 
-    fn take_in(&mut self, metadata: &Metadata) {
+    fn cache_partition_counts(&mut self, metadata: &Metadata) {
         for topic in metadata.topics().iter().filter(|topic| topic.error().is_none()) {
             if let count @ 1.. = topic.partitions().len() {
                 self.partitions.entry(topic.name().into()).or_insert(count);
@@ -85,17 +85,17 @@ impl Writer {
         }
     }
 
-    /// Sends the records, waiting whenever the queue is full, and returns each one's fate.
+    /// Sends the records, waiting whenever the queue is full, and returns each one's report.
     ///
-    /// Each second it asks `gives_up`, with the fates so far. If it does give up, some records
+    /// Each second it asks `should_give_up`, with the reports so far. If it does give up, some records
     /// may still be under way, and the writer must not be used again.
     pub(crate) fn deliver(
         &self,
         outputs: &[&Output],
-        mut gives_up: impl FnMut(&[Fate]) -> bool,
-    ) -> Vec<Fate> {
+        mut should_give_up: impl FnMut(&[DeliveryReport]) -> bool,
+    ) -> Vec<DeliveryReport> {
         let events = self.producer.context();
-        let mut fates = vec![None; outputs.len()];
+        let mut reports = vec![None; outputs.len()];
         let (mut sent, mut reported, mut asked) = (0, 0, Instant::now());
         while reported < outputs.len() {
             while let Some(output) = outputs.get(sent) {
@@ -104,36 +104,36 @@ impl Writer {
                 match self.send(sent, output) {
                     Err(Code::QueueFull) if may_get_room => break,
                     // A failed send does not fail a transaction, so it must count as a report.
-                    Err(code) => events.seen().reports.push((sent, Err(code))),
+                    Err(code) => events.recorded().reports.push((sent, Err(code))),
                     Ok(()) => {}
                 }
                 sent += 1;
             }
             let waited = (events.delivered).wait_timeout_while(
-                events.seen(),
+                events.recorded(),
                 Duration::from_millis(if sent > reported { 100 } else { 1 }),
-                |seen| seen.reports.is_empty(),
+                |log| log.reports.is_empty(),
             );
-            for (at, fate) in waited.unwrap_or_else(PoisonError::into_inner).0.reports.drain(..) {
-                fates[at] = Some(fate);
+            for (at, report) in waited.unwrap_or_else(PoisonError::into_inner).0.reports.drain(..) {
+                reports[at] = Some(report);
                 reported += 1;
             }
             if asked.elapsed() >= Duration::from_secs(1) && reported < outputs.len() {
-                if gives_up(&fates) {
+                if should_give_up(&reports) {
                     break;
                 }
                 asked = Instant::now();
             }
         }
-        fates
+        reports
     }
 
     fn send(&self, index: usize, output: &Output) -> Result<(), Code> {
         let mut record = BaseRecord::<str, [u8], usize>::with_opaque_to(&output.topic, index);
         record.key = output.key.as_deref();
         record.payload = output.payload.as_deref();
-        let lane = output.lane.zip(self.partitions.get(&output.topic));
-        record.partition = lane.map(|(lane, &count)| (lane % count as u64) as i32);
+        let hash_and_count = output.partition_hash.zip(self.partitions.get(&output.topic));
+        record.partition = hash_and_count.map(|(hash, &count)| (hash % count as u64) as i32);
         record.headers = (!output.headers.is_empty()).then(|| {
             output.headers.iter().fold(OwnedHeaders::new(), |headers, (key, value)| {
                 headers.insert(Header { key, value: Some(value) })

@@ -1,19 +1,19 @@
-use blindsieve::{Row, Suggestion};
+use blindsieve::{Row, Suggestion, Value};
 use blindsieve_formats::to_json;
 
 use super::TokenSource;
 use super::opening::Opening;
-use crate::client::PATIENCE;
+use crate::client::RETRY_TIMEOUT;
 use crate::client::cluster::Cluster;
 use crate::client::record::{Input, Output};
-use crate::client::source::Route;
 use crate::error::{Error, Position};
 use crate::metrics::{Meter, Role};
 use crate::names::{Names, Topic};
 use crate::options::Options;
 #[cfg(feature = "avro")]
 use crate::registry::writer::AvroWriter;
-use crate::stage::pace::Pace;
+use crate::source::{Anchor, SourceSpec};
+use crate::stage::batch_sizer::BatchSizer;
 use crate::stage::{self, Batch, Runner, Stage, Totals};
 use crate::worker::{self, Worker};
 
@@ -29,10 +29,8 @@ pub async fn consume_to_topic(
 ) -> Result<Totals, Error> {
     let (target, source, options) = (Topic::from(topic), token.into(), options.into());
     let worker = Worker::spawn(move |stop| {
-        let (names, subscriber) = (
-            Names::new(source.token.stream().name(), &options.topic_prefix)?,
-            source.token.subscriber(),
-        );
+        let names = Names::new(source.token.stream().name(), &options.topic_prefix)?;
+        let subscriber = source.token.subscriber();
         let topic = names.to(subscriber);
         if [names.sealed(), names.dead(), names.keys(), names.subscriptions()].contains(&target)
             || target.starts_with(&names.with("to."))
@@ -43,7 +41,8 @@ pub async fn consume_to_topic(
             ));
         }
         let columns = source.token.columns();
-        if let Some(name) = options.key_column.as_ref().filter(|it| !columns.contains(&&it[..])) {
+        if let Some(name) = options.key_column.as_ref().filter(|name| !columns.contains(&&name[..]))
+        {
             return Err(Error::KeyColumn(name.clone(), Suggestion::new(name, columns)));
         }
         #[cfg(feature = "avro")]
@@ -51,34 +50,46 @@ pub async fn consume_to_topic(
         let group = options.group_or(names.with(&format!("consume.{subscriber}.{target}")));
         let meter = Meter::new(options.metrics.as_ref(), &names.stream, Role::Consumer);
         let origin = Cluster::of_stream(&options, &topic, &stop)?;
-        let anchor = Cluster::other(&options, &target, &stop)?.map(|other| (other, target.clone()));
-        let route = Route { origin, topic, is_plaintext: false, group, anchor };
-        worker::persist(PATIENCE, &stop, || route.home().describe(&target))?;
-        let mut opening = Opening::new(source, &options, &meter)?;
-        opening.key_column = options.key_column.clone();
-        #[cfg(feature = "avro")]
-        {
-            opening.avro = options.avro;
-        }
-        let bridge = Bridge {
-            opening,
-            target,
+        let anchor = Cluster::other(&options, &target, &stop)?
+            .map(|cluster| Anchor { cluster, topic: target.clone() });
+        let spec = SourceSpec { origin, topic, is_plaintext: false, group, anchor };
+        worker::retry_for(RETRY_TIMEOUT, &stop, || spec.group_cluster().describe(&target))?;
+        let target = Target {
+            topic: target,
+            key_column: options.key_column.clone(),
             #[cfg(feature = "avro")]
             avro,
         };
-        Runner::run(bridge, route, &options, meter)
+        let bridge = Bridge { opening: Opening::new(source, &options, &meter)?, target };
+        Runner::run(bridge, spec, &options, meter)
     })?;
     stage::unless_stopped(worker.join(shutdown).await)
 }
 
 struct Bridge {
     opening: Opening,
-    target: Topic,
+    target: Target,
+}
+
+/// How rows are written to the plaintext topic.
+struct Target {
+    topic: Topic,
+    key_column: Option<String>,
     #[cfg(feature = "avro")]
     avro: Option<AvroWriter>,
 }
 
-impl Bridge {
+impl Target {
+    fn record(&mut self, at: &Position, row: &Row) -> Result<Output, Error> {
+        let key_in = |column: &String| {
+            let text = row.get(column).and_then(Value::as_str);
+            text.map(str::to_owned).ok_or_else(|| Error::NoKey(at.clone(), column.clone()))
+        };
+        let key = self.key_column.as_ref().map(key_in).transpose()?;
+        let output = Output::new(self.topic.clone(), Some(self.value(at, row)?.into()));
+        Ok(if key.is_some() { Output { key, ..output } } else { output.in_order_with(at) })
+    }
+
     #[cfg_attr(not(feature = "avro"), expect(unused_variables))]
     fn value(&mut self, at: &Position, row: &Row) -> Result<Vec<u8>, Error> {
         #[cfg(feature = "avro")]
@@ -92,7 +103,7 @@ impl Bridge {
 impl Stage for Bridge {
     fn refresh(&mut self) -> Result<(), Error> {
         #[cfg(feature = "avro")]
-        self.avro.as_ref().map_or(Ok(()), AvroWriter::check_rested)?;
+        self.target.avro.as_ref().map_or(Ok(()), AvroWriter::check_rested)?;
         self.opening.reload()
     }
 
@@ -100,18 +111,10 @@ impl Stage for Bridge {
         self.opening.pairs_per_row()
     }
 
-    fn work(&mut self, pending: &[Input], pace: &mut Pace) -> Result<Batch, Error> {
-        let rows = self.opening.open(pending, pace)?;
-        let mut batch = Batch { taken: rows.len(), ..Batch::default() };
-        for (input, row) in pending.iter().zip(rows).filter_map(|(input, row)| Some((input, row?)))
-        {
-            let output =
-                Output::new(self.target.clone(), Some(self.value(&input.position, &row)?.into()));
-            batch.push(match self.opening.key_of(&row) {
-                Some(key) => Output { key: Some(key.to_owned()), ..output },
-                None => output.in_lane_of(&input.position),
-            });
-        }
+    fn work(&mut self, pending: &[Input], sizer: &mut BatchSizer) -> Result<Batch, Error> {
+        let records = self.opening.open(pending, sizer, |at, row| self.target.record(at, &row))?;
+        let mut batch = Batch { taken: records.len(), ..Batch::default() };
+        records.into_iter().flatten().for_each(|output| batch.push(output));
         Ok(batch)
     }
 

@@ -12,14 +12,14 @@ use super::TokenSource;
 use super::opening::Opening;
 use crate::client::cluster::Cluster;
 use crate::client::offsets::Offsets;
-use crate::client::source::{Route, Source};
 use crate::error::{Error, Position};
 use crate::metrics::{Meter, Role};
 use crate::names::Names;
 use crate::options::Options;
-use crate::stage::pace::Pace;
+use crate::source::{Source, SourceSpec};
+use crate::stage::batch_sizer::BatchSizer;
 use crate::stage::{self, Totals};
-use crate::worker::{Nag, Stop};
+use crate::worker::{Stop, ThrottledWarning};
 
 /// Each record's position and row. One with no row only moves the offsets on.
 pub(super) struct Opened {
@@ -36,7 +36,7 @@ pub(super) struct Commit {
 pub(super) struct Engine {
     opening: Opening,
     source: Source,
-    pace: Pace,
+    sizer: BatchSizer,
     /// Waiting for room on the way to the caller.
     held: Option<Opened>,
     /// It follows what is held, and is the last that the caller gets.
@@ -55,22 +55,20 @@ impl Engine {
         options: &Options,
         stop: Stop,
     ) -> Result<Self, Error> {
-        let (names, subscriber) = (
-            Names::new(token.token.stream().name(), &options.topic_prefix)?,
-            token.token.subscriber(),
-        );
+        let names = Names::new(token.token.stream().name(), &options.topic_prefix)?;
+        let subscriber = token.token.subscriber();
         let topic = names.to(subscriber);
         let group = options.group_or(names.with(&format!("consume.{subscriber}")));
         let meter = Meter::new(options.metrics.as_ref(), &names.stream, Role::Consumer);
         let origin = Cluster::of_stream(options, &topic, &stop)?;
         let opening = Opening::new(token, options, &meter)?;
-        let route = Route { origin, topic, is_plaintext: false, group, anchor: None };
+        let spec = SourceSpec { origin, topic, is_plaintext: false, group, anchor: None };
         let source =
-            Source::join(route, options.instance.clone(), options.until_end, meter.clone())?;
+            Source::join(spec, options.instance.as_deref(), options.until_end, meter.clone())?;
         Ok(Self {
             opening,
             source,
-            pace: Pace::new(),
+            sizer: BatchSizer::new(),
             held: None,
             failure: None,
             commit: None,
@@ -82,15 +80,15 @@ impl Engine {
 
     /// Commits are served until it is stopped, even after the rows have ended or failed.
     pub(super) fn run(mut self, mut out: Out, commits: &Receiver<Commit>) -> Totals {
-        let mut nag = Nag::default();
+        let mut warning = ThrottledWarning::default();
         while self.stop.check().is_ok() {
             let wait = Duration::from_millis(if self.may_open_more(&out) { 0 } else { 5 });
             self.commit = self.commit.take().or_else(|| commits.recv_timeout(wait).ok());
-            self.serve_commit(&mut nag);
+            self.serve_commit(&mut warning);
             // The stream must not seem to have come to its end.
             let round = catch_unwind(AssertUnwindSafe(|| self.round(&mut out)))
                 .unwrap_or(Err(Error::Panicked));
-            if let Err(error) = nag.tolerate(round, &self.stop) {
+            if let Err(error) = warning.tolerate_outage(round, &self.stop) {
                 self.failure.get_or_insert(error);
             }
             self.hand_over(&mut out);
@@ -104,22 +102,19 @@ impl Engine {
 
     fn hand_over(&mut self, out: &mut Out) {
         if let Some(batch) = self.held.take() {
-            self.held = out
-                .try_send(Ok(batch))
-                .err()
-                .filter(|it| it.is_full())
-                .and_then(|it| it.into_inner().ok());
+            let refused = out.try_send(Ok(batch)).err().filter(mpsc::TrySendError::is_full);
+            self.held = refused.and_then(|refused| refused.into_inner().ok());
         } else if self.failure.clone().is_some_and(|error| out.try_send(Err(error)).is_ok()) {
             out.close_channel();
         }
     }
 
-    fn serve_commit(&mut self, nag: &mut Nag) {
+    fn serve_commit(&mut self, warning: &mut ThrottledWarning) {
         let Some(commit) = self.commit.take() else { return };
         // After a rebalance these rows come again, here or elsewhere, and are committed then.
-        let is_moot = commit.epoch != self.source.epoch || commit.offsets.is_empty();
-        let result = if is_moot { Ok(()) } else { self.source.commit(&commit.offsets) };
-        match nag.tolerate(result, &self.stop).transpose() {
+        let is_void = commit.epoch != self.source.epoch() || commit.offsets.is_empty();
+        let result = if is_void { Ok(()) } else { self.source.commit(&commit.offsets) };
+        match warning.tolerate_outage(result, &self.stop).transpose() {
             Some(result) => _ = commit.reply.send(result),
             None => self.commit = Some(commit),
         }
@@ -133,7 +128,7 @@ impl Engine {
         }
         self.source.verify()?;
         if self.source.backlog.pending().is_empty() {
-            if self.source.is_in_touch() {
+            if self.source.is_connected() {
                 self.meter.progress();
             }
             if self.source.has_ended()? {
@@ -141,10 +136,10 @@ impl Engine {
             }
             return Ok(());
         }
-        let (start, epoch) = (Instant::now(), self.source.epoch);
+        let (start, epoch) = (Instant::now(), self.source.epoch());
         let pending = self.source.backlog.pending();
-        self.pace.begin(self.opening.pairs_per_row(), usize::MAX);
-        let rows = self.opening.open(pending, &mut self.pace)?;
+        self.sizer.begin(self.opening.pairs_per_row(), usize::MAX);
+        let rows = self.opening.open(pending, &mut self.sizer, |_, row| Ok(row))?;
         if rows.is_empty() {
             return self.stop.sleep(100);
         }
@@ -152,7 +147,8 @@ impl Engine {
         totals.read = stage::count_records(&pending[..rows.len()], &self.meter);
         self.meter.batch(totals.read, totals.written, start.elapsed());
         self.totals += totals;
-        let records: VecDeque<_> = pending.iter().map(|it| it.position.clone()).zip(rows).collect();
+        let records: VecDeque<_> =
+            pending.iter().map(|input| input.position.clone()).zip(rows).collect();
         let offsets = self.source.backlog.offsets_after(records.len());
         self.source.backlog.finish(&offsets);
         self.held = Some(Opened { epoch, records });

@@ -4,14 +4,14 @@ use std::time::{Duration, Instant};
 
 use blindsieve::{Budget, Forwarded, MToken, Opened, Opener, RecordError, Row};
 
-use super::TokenSource;
+use super::token_source::TokenSource;
 use crate::client::record::Input;
-use crate::error::Error;
+use crate::error::{Error, Position};
 use crate::metrics::Meter;
 use crate::options::Options;
 use crate::stage::Totals;
-use crate::stage::pace::Pace;
-use crate::worker::Nag;
+use crate::stage::batch_sizer::BatchSizer;
+use crate::worker::ThrottledWarning;
 
 const RELOAD_EVERY: Duration = Duration::from_millis(500);
 
@@ -22,16 +22,11 @@ pub(super) struct Opening {
     budget: Budget,
     skip_bad: bool,
     producer_column: Option<String>,
-    /// A row must have a value in this column.
-    pub(super) key_column: Option<String>,
-    /// A row must fit these.
-    #[cfg(feature = "avro")]
-    pub(super) avro: Option<blindsieve_formats::AvroTypes>,
     /// Of the latest batch.
     totals: Totals,
     meter: Meter,
-    waiting: Nag,
-    skipping: Nag,
+    waiting: ThrottledWarning,
+    skipping: ThrottledWarning,
 }
 
 impl Opening {
@@ -49,13 +44,10 @@ impl Opening {
             last_asked: Instant::now(),
             budget: options.budget,
             skip_bad: options.skip_bad,
-            key_column: None,
-            #[cfg(feature = "avro")]
-            avro: None,
             totals: Totals::default(),
             meter: meter.clone(),
-            waiting: Nag::default(),
-            skipping: Nag::default(),
+            waiting: ThrottledWarning::default(),
+            skipping: ThrottledWarning::default(),
         })
     }
 
@@ -79,7 +71,7 @@ impl Opening {
         let generation = latest_generation(&new);
         self.opener = opener_for(new, self.budget, self.producer_column.as_deref())?;
         self.meter.generation(generation);
-        self.waiting = Nag::default();
+        self.waiting = ThrottledWarning::default();
         tracing::info!("loaded an M-token that reaches generation {generation}");
         Ok(())
     }
@@ -89,26 +81,27 @@ impl Opening {
     }
 
     /// The row, if any, of each record up to the end of a batch, or up to one that must wait or
-    /// cannot be opened. That one is an error only when it is the first.
-    pub(super) fn open(
+    /// cannot be opened or converted. That one is an error only when it is the first.
+    pub(super) fn open<T>(
         &mut self,
         pending: &[Input],
-        pace: &mut Pace,
-    ) -> Result<Vec<Option<Row>>, Error> {
+        sizer: &mut BatchSizer,
+        mut convert: impl FnMut(&Position, Row) -> Result<T, Error>,
+    ) -> Result<Vec<Option<T>>, Error> {
         let (start, mut rows, mut bytes) = (Instant::now(), Vec::new(), 0);
         self.totals = Totals::default();
-        'batch: while let Some(inputs) = pace.next(pending, rows.len(), bytes) {
+        'batch: while let Some(inputs) = sizer.next(pending, rows.len(), bytes) {
             let forwarded = |input: &Input| Forwarded::new(input.as_ref().to_vec(), input.grant);
             let opened = self.opener.decrypt(&inputs.iter().map(forwarded).collect::<Vec<_>>());
             for (input, opened) in inputs.iter().zip(opened) {
                 rows.push(match opened {
                     _ if input.payload().is_none() => None,
-                    Ok(Opened::Row(row)) => match self.why_unwritable(input, &row) {
-                        None => {
+                    Ok(Opened::Row(row)) => match convert(&input.position, row) {
+                        Ok(converted) => {
                             bytes += input.weight();
-                            Some(row)
+                            Some(converted)
                         }
-                        Some(error) if self.skip_bad => {
+                        Err(error) if self.skip_bad && error.is_unwritable_row() => {
                             let error = error.to_string();
                             tracing::warn!(
                                 "{}; skipped",
@@ -117,8 +110,8 @@ impl Opening {
                             self.totals.rejected += 1;
                             None
                         }
-                        Some(error) if rows.is_empty() => return Err(error),
-                        Some(_) => break 'batch,
+                        Err(error) if rows.is_empty() => return Err(error),
+                        Err(_) => break 'batch,
                     },
                     Ok(Opened::Cover) => {
                         self.totals.cover += 1;
@@ -166,19 +159,6 @@ impl Opening {
         self.meter.skipped("withdrawn", self.totals.withdrawn);
         self.meter.skipped("unopenable", self.totals.rejected);
         self.totals
-    }
-
-    fn why_unwritable(&self, input: &Input, row: &Row) -> Option<Error> {
-        #[cfg(feature = "avro")]
-        if let Some(Err(error)) = self.avro.map(|types| types.encode(row)) {
-            return Some(Error::NotAvro(input.position.clone(), error));
-        }
-        let column = self.key_column.as_ref().filter(|_| self.key_of(row).is_none())?;
-        Some(Error::NoKey(input.position.clone(), column.clone()))
-    }
-
-    pub(super) fn key_of<'a>(&self, row: &'a Row) -> Option<&'a str> {
-        row.get(self.key_column.as_ref()?)?.as_str()
     }
 }
 

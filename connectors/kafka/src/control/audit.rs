@@ -12,14 +12,14 @@ use super::topics::Settings;
 use crate::client::cluster::Cluster;
 use crate::client::config::RECORD_OVERHEAD;
 use crate::client::events::Events;
-use crate::client::ffi::Description;
-use crate::client::{PATIENCE, lookup};
+use crate::client::ffi::TopicDescription;
+use crate::client::{RETRY_TIMEOUT, lookup};
 use crate::error::Error;
 use crate::names::Topic;
 use crate::stage::failure::Failure;
 
-pub(super) const POLICY: &str = "cleanup.policy";
-pub(super) const LARGEST: &str = "max.message.bytes";
+pub(super) const CLEANUP_POLICY: &str = "cleanup.policy";
+pub(super) const MAX_MESSAGE_BYTES: &str = "max.message.bytes";
 /// librdkafka's default for a batch of several records.
 pub(super) const BATCH_BYTES: usize = 1_000_000;
 const MOST_WARNINGS: usize = 12;
@@ -33,7 +33,7 @@ pub(super) struct Audit<'a> {
     /// Topics whose settings Kafka would not show.
     unseen: Vec<Topic>,
     /// One of those, and a batch for it that is over the brokers' usual limit.
-    doubted: Option<(Topic, usize)>,
+    oversized: Option<(Topic, usize)>,
 }
 
 impl<'a> Audit<'a> {
@@ -46,7 +46,7 @@ impl<'a> Audit<'a> {
             brokers,
             warnings: Vec::new(),
             unseen: Vec::new(),
-            doubted: None,
+            oversized: None,
         })
     }
 
@@ -60,23 +60,23 @@ impl<'a> Audit<'a> {
     ) -> Result<(), Error> {
         let Some(found) = self.settings_of(std::slice::from_ref(topic)).remove(topic) else {
             if needed > BATCH_BYTES {
-                self.doubted = Some((topic.clone(), needed));
+                self.oversized = Some((topic.clone(), needed));
             }
             return Ok(());
         };
         let is_bounded =
             ["retention.ms", "retention.bytes"].iter().any(|key| value(&found, key) != "-1");
-        if value(&found, POLICY).contains("delete") && is_bounded {
+        if value(&found, CLEANUP_POLICY).contains("delete") && is_bounded {
             let harm = "lets the owner's entries expire, and no role can start after that";
-            self.warn(topic, harm, POLICY, "compact");
+            self.warn(topic, harm, CLEANUP_POLICY, "compact");
         }
         self.compare(topic, &found, wanted);
-        if value(&found, LARGEST).parse().is_ok_and(|limit: usize| limit < needed) {
+        if value(&found, MAX_MESSAGE_BYTES).parse().is_ok_and(|limit: usize| limit < needed) {
             let needed = needed.to_string();
-            self.change(topic, &found, LARGEST, &needed).map_err(|why| {
-                let mend = self.command(topic, LARGEST, &needed);
+            self.change(topic, &found, MAX_MESSAGE_BYTES, &needed).map_err(|why| {
+                let command = self.command(topic, MAX_MESSAGE_BYTES, &needed);
                 let why = format!(
-                    "the entries outgrow {LARGEST}, which cannot be raised ({why}). Run: {mend}"
+                    "the entries outgrow {MAX_MESSAGE_BYTES}, which cannot be raised ({why}). Run: {command}"
                 );
                 Error::Refused(topic.to_string(), why)
             })?;
@@ -86,12 +86,12 @@ impl<'a> Audit<'a> {
 
     /// Adds the likely remedy to a refusal of entries whose topic's limit could not be seen.
     pub(super) fn explain(&self, failure: Failure) -> Error {
-        match (&self.doubted, failure) {
+        match (&self.oversized, failure) {
             (Some((topic, needed)), failure @ (Failure::Refused(_) | Failure::Narrowed(_))) => {
-                let mend = self.command(topic, LARGEST, &needed.to_string());
+                let command = self.command(topic, MAX_MESSAGE_BYTES, &needed.to_string());
                 let why = format!(
-                    "the entries may outgrow {LARGEST}, and raising it takes the ACLs \
-                     DescribeConfigs and AlterConfigs ({}). Run: {mend}",
+                    "the entries may outgrow {MAX_MESSAGE_BYTES}, and raising it takes the ACLs \
+                     DescribeConfigs and AlterConfigs ({}). Run: {command}",
                     Error::from(failure)
                 );
                 Error::Refused(topic.to_string(), why)
@@ -104,23 +104,35 @@ impl<'a> Audit<'a> {
     pub(super) fn check_data(&mut self, topics: &[Topic], record_bytes: usize, wanted: &Settings) {
         for chunk in topics.chunks(TOPICS_AT_ONCE) {
             for (topic, found) in self.settings_of(chunk) {
-                if value(&found, POLICY).contains("compact") {
-                    self.warn(&topic, "is compacted, and so refuses every row", POLICY, "delete");
+                if value(&found, CLEANUP_POLICY).contains("compact") {
+                    self.warn(
+                        &topic,
+                        "is compacted, and so refuses every row",
+                        CLEANUP_POLICY,
+                        "delete",
+                    );
                 }
-                if value(&found, LARGEST).parse().is_ok_and(|limit: usize| limit < record_bytes) {
+                if value(&found, MAX_MESSAGE_BYTES)
+                    .parse()
+                    .is_ok_and(|limit: usize| limit < record_bytes)
+                {
                     let needed = record_bytes.saturating_add(RECORD_OVERHEAD);
                     let harm = "refuses some rows that --max-record-bytes allows";
-                    self.warn(&topic, harm, LARGEST, &needed.to_string());
+                    self.warn(&topic, harm, MAX_MESSAGE_BYTES, &needed.to_string());
                 }
                 self.compare(&topic, &found, wanted);
             }
         }
     }
 
-    pub(super) fn check_replicas(&mut self, topics: &BTreeMap<Topic, Description>) {
-        let is_single = |it: &Description| it.partitions.iter().any(|it| it.replicas == 1);
-        let single: Vec<_> =
-            topics.iter().filter(|it| is_single(it.1)).map(|it| it.0.clone()).collect();
+    pub(super) fn check_replicas(&mut self, topics: &BTreeMap<Topic, TopicDescription>) {
+        let is_single =
+            |found: &TopicDescription| found.partitions.iter().any(|state| state.replicas == 1);
+        let single: Vec<_> = topics
+            .iter()
+            .filter(|(_, found)| is_single(found))
+            .map(|(topic, _)| topic.clone())
+            .collect();
         if self.brokers.len() > 1 && !single.is_empty() {
             self.warnings.insert(0, format!(
                 "{} only one replica among {} brokers, so one lost disk loses records. Add more \
@@ -170,7 +182,7 @@ impl<'a> Audit<'a> {
     fn options(&self) -> AdminOptions {
         AdminOptions::new()
             .broker_id(self.brokers.first().copied())
-            .request_timeout(Some(PATIENCE / 4))
+            .request_timeout(Some(RETRY_TIMEOUT / 4))
     }
 
     /// rdkafka gives a topic that is denied as one with no settings.
@@ -179,10 +191,11 @@ impl<'a> Audit<'a> {
         let answer = block_on(self.admin.describe_configs(&asked, &self.options()));
         let answer =
             answer.inspect_err(|error| tracing::debug!("reading topics' settings: {error}"));
-        let shown = answer.into_iter().flatten().flatten().filter(|it| !it.entries.is_empty());
+        let shown =
+            answer.into_iter().flatten().flatten().filter(|config| !config.entries.is_empty());
         let found: BTreeMap<_, _> = shown
-            .filter_map(|it| match &it.specifier {
-                OwnedResourceSpecifier::Topic(topic) => Some((Topic::from(&topic[..]), it)),
+            .filter_map(|config| match &config.specifier {
+                OwnedResourceSpecifier::Topic(topic) => Some((Topic::from(&topic[..]), config)),
                 _ => None,
             })
             .collect();
@@ -198,19 +211,19 @@ impl<'a> Audit<'a> {
         key: &str,
         new: &str,
     ) -> Result<(), String> {
-        let own = found.entries.iter().filter(|it| it.source == ConfigSource::DynamicTopic);
-        let kept = own.filter_map(|it| Some((&it.name[..], it.value.as_deref()?)));
+        let own = found.entries.iter().filter(|entry| entry.source == ConfigSource::DynamicTopic);
+        let kept = own.filter_map(|entry| Some((&entry.name[..], entry.value.as_deref()?)));
         let change = AlterConfig::new(ResourceSpecifier::Topic(topic));
         let change = kept.fold(change, |change, (key, value)| change.set(key, value)).set(key, new);
         block_on(self.admin.alter_configs([&change], &self.options()))
-            .map_err(|it| it.to_string())?;
+            .map_err(|error| error.to_string())?;
         // rdkafka hides a refusal, and the brokers take a moment, so the outcome is read back.
         let asked = [&ResourceSpecifier::Topic(topic)];
         for _ in 0..25 {
-            self.cluster.stop.sleep(200).map_err(|it| it.to_string())?;
+            self.cluster.stop.sleep(200).map_err(|error| error.to_string())?;
             let answer = block_on(self.admin.describe_configs(asked, &self.options()));
             if answer.iter().flatten().flatten().any(|now| value(now, key) == new) {
-                return self.cluster.stop.sleep(500).map_err(|it| it.to_string());
+                return self.cluster.stop.sleep(500).map_err(|error| error.to_string());
             }
         }
         Err("that takes the ACL AlterConfigs, and a cluster that allows the size".into())

@@ -1,8 +1,8 @@
 //! The control topics: what the owner publishes, and how the other roles follow it.
 
 mod audit;
-pub(crate) mod follower;
 mod publish;
+pub(crate) mod reader;
 mod state;
 mod topics;
 

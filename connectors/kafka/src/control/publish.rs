@@ -6,10 +6,10 @@ use std::fmt;
 use blindsieve::limits::DEFAULT_RECORD_BYTES;
 use blindsieve::{Entry, Ledger, Owner, OwnerError, PToken, SubscriberName};
 
-use super::audit::{Audit, BATCH_BYTES, LARGEST, POLICY};
-use super::state::{Ignored, State};
+use super::audit::{Audit, BATCH_BYTES, CLEANUP_POLICY, MAX_MESSAGE_BYTES};
+use super::state::{ControlState, Ignored};
 use super::topics::{self, Settings};
-use crate::client::PATIENCE;
+use crate::client::RETRY_TIMEOUT;
 use crate::client::cluster::Cluster;
 use crate::client::config::RECORD_OVERHEAD;
 use crate::client::record::Output;
@@ -27,15 +27,15 @@ const ENTRY_OVERHEAD: usize = 512;
 const DEFAULT_PARTITIONS: u16 = 4;
 
 /// A control topic, and a Kafka key in it.
-type Place = (Shelf, String);
+type Place = (ControlTopic, String);
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Shelf {
+enum ControlTopic {
     Keys,
     Subscriptions,
 }
 
-impl Shelf {
+impl ControlTopic {
     /// In the order in which they are read.
     const BOTH: [Self; 2] = [Self::Subscriptions, Self::Keys];
 
@@ -88,8 +88,8 @@ impl Publication {
         Ok(Self { entries: entries.collect(), ledger, former_partitions: BTreeMap::new() })
     }
 
-    /// Takes an earlier [`Published::partitions`], so that a topic that was deleted since is made
-    /// again as it was. Kafka itself keeps no trace of it.
+    /// Takes an earlier [`Published::partitions`], so that a topic that was deleted since is
+    /// recreated as it was. Kafka itself keeps no trace of it.
     #[must_use]
     pub fn with_former_partitions(self, former_partitions: BTreeMap<String, u16>) -> Self {
         Self { former_partitions, ..self }
@@ -104,14 +104,19 @@ impl fmt::Debug for Publication {
 
 /// Every version has a key of its own, so compaction never prefers an old one that is sent again.
 fn place_of(entry: &Entry) -> Place {
-    let subscriber = |name, serial| (Shelf::Subscriptions, format!("subscriber/{name}/{serial}"));
+    let subscriber =
+        |name, serial| (ControlTopic::Subscriptions, format!("subscriber/{name}/{serial}"));
     match entry {
-        Entry::Key(key) => (Shelf::Keys, format!("key/{}", key.id().generation())),
+        Entry::Key(key) => (ControlTopic::Keys, format!("key/{}", key.id().generation())),
         Entry::Grant(token) => subscriber(token.subscriber(), token.serial()),
         Entry::Revocation(name, serial) => subscriber(name, *serial),
-        Entry::Summary(summary) => (Shelf::Subscriptions, format!("summary/{}", summary.serial)),
-        Entry::Retirement(_, serial) => (Shelf::Subscriptions, format!("retirement/{serial}")),
-        _ => (Shelf::Subscriptions, "unknown".into()),
+        Entry::Summary(summary) => {
+            (ControlTopic::Subscriptions, format!("summary/{}", summary.serial))
+        }
+        Entry::Retirement(_, serial) => {
+            (ControlTopic::Subscriptions, format!("retirement/{serial}"))
+        }
+        _ => (ControlTopic::Subscriptions, "unknown".into()),
     }
 }
 
@@ -135,7 +140,9 @@ fn run(publication: &Publication, options: &Options, stop: &Stop) -> Result<Publ
     check_topic_config(&options.topic_config)?;
     let cluster = Cluster::of_stream(options, &names.keys(), stop)?;
     let mut shared = options.topic_config.clone();
-    shared.retain(|key, _| !key.contains("retention.") && ![POLICY, LARGEST].contains(&&key[..]));
+    shared.retain(|key, _| {
+        !key.contains("retention.") && ![CLEANUP_POLICY, MAX_MESSAGE_BYTES].contains(&&key[..])
+    });
     let mut created =
         create_control_topics(&cluster, publication, &names, options.replicas, &shared)?;
 
@@ -143,15 +150,17 @@ fn run(publication: &Publication, options: &Options, stop: &Stop) -> Result<Publ
     let mut transactor = Transactor::new(&cluster, names.with("publish"), ENTRY_BYTES);
     transactor.start()?;
     let present = read_present(&cluster, &publication.ledger, &names)?;
-    let lacking: Vec<_> = publication.entries.iter().filter(|it| !present.contains(it.0)).collect();
+    let lacking: Vec<_> =
+        publication.entries.iter().filter(|(place, _)| !present.contains(place)).collect();
     let superseded: Vec<_> =
-        present.iter().filter(|it| !publication.entries.contains_key(*it)).collect();
+        present.iter().filter(|place| !publication.entries.contains_key(*place)).collect();
 
     let live = publication.ledger.live_subscribers();
     let data: Vec<_> =
         [names.sealed(), names.dead()].into_iter().chain(live.map(|name| names.to(name))).collect();
     let withdraws = superseded.iter().any(|(_, key)| !key.starts_with("summary/"))
-        || !present.is_empty() && lacking.iter().any(|((shelf, _), _)| *shelf == Shelf::Keys);
+        || !present.is_empty()
+            && lacking.iter().any(|((control, _), _)| *control == ControlTopic::Keys);
     let uncreated = match create_data_topics(&cluster, publication, &data, options) {
         Ok(topics) => {
             created.extend(topics);
@@ -162,14 +171,14 @@ fn run(publication: &Publication, options: &Options, stop: &Stop) -> Result<Publ
     };
 
     let mut audit = Audit::new(&cluster, &names.keys())?;
-    for shelf in Shelf::BOTH {
-        let needed = batch_bytes(lacking.iter().copied(), shelf);
-        audit.check_control(&shelf.topic(&names), needed, &shared)?;
+    for control in ControlTopic::BOTH {
+        let needed = batch_bytes(lacking.iter().copied(), control);
+        audit.check_control(&control.topic(&names), needed, &shared)?;
     }
-    let output = |(shelf, key): &Place, entry: Option<&[u8]>| Output {
+    let output = |(control, key): &Place, entry: Option<&[u8]>| Output {
         key: Some(key.clone()),
-        lane: Some(0),
-        ..Output::new(shelf.topic(&names), entry.map(Into::into))
+        partition_hash: Some(0),
+        ..Output::new(control.topic(&names), entry.map(Into::into))
     };
     let new = lacking.iter().map(|(place, entry)| output(place, Some(entry)));
     let outputs: Vec<_> = new.chain(superseded.iter().map(|place| output(place, None))).collect();
@@ -182,10 +191,15 @@ fn run(publication: &Publication, options: &Options, stop: &Stop) -> Result<Publ
 
     let mut found = topics::existing(&cluster, &data)?;
     let count = |partitions: usize| partitions.try_into().unwrap_or(u16::MAX);
-    let partitions =
-        found.iter().map(|it| (it.0.to_string(), count(it.1.partitions.len()))).collect();
+    let partitions = found
+        .iter()
+        .map(|(topic, found)| (topic.to_string(), count(found.partitions.len())))
+        .collect();
     audit.check_data(&data, options.budget.record_bytes, &options.topic_config);
-    found.extend(topics::existing(&cluster, &Shelf::BOTH.map(|it| it.topic(&names)))?);
+    found.extend(topics::existing(
+        &cluster,
+        &ControlTopic::BOTH.map(|control| control.topic(&names)),
+    )?);
     audit.check_replicas(&found);
     Ok(Published {
         topics: created,
@@ -201,7 +215,7 @@ fn check_topic_config(settings: &Settings) -> Result<(), Error> {
         _ if key.contains('\0') || value.contains('\0') => {
             refused("--topic-config", "it holds a NUL")
         }
-        POLICY if value.contains("compact") => {
+        CLEANUP_POLICY if value.contains("compact") => {
             refused(key, "rows have no key, so a compacted topic refuses them")
         }
         _ => Ok(()),
@@ -209,8 +223,13 @@ fn check_topic_config(settings: &Settings) -> Result<(), Error> {
 }
 
 /// The largest batch that these entries make in one topic.
-fn batch_bytes<'a>(entries: impl Iterator<Item = (&'a Place, &'a Vec<u8>)>, shelf: Shelf) -> usize {
-    let sizes = entries.filter(|(place, _)| place.0 == shelf).map(|it| it.1.len() + ENTRY_OVERHEAD);
+fn batch_bytes<'a>(
+    entries: impl Iterator<Item = (&'a Place, &'a Vec<u8>)>,
+    control: ControlTopic,
+) -> usize {
+    let sizes = entries
+        .filter(|(place, _)| place.0 == control)
+        .map(|(_, entry)| entry.len() + ENTRY_OVERHEAD);
     let (sum, largest) = sizes.fold((0, 0), |(sum, largest), size| (sum + size, size.max(largest)));
     largest.max(sum.min(BATCH_BYTES))
 }
@@ -222,15 +241,20 @@ fn create_control_topics(
     replicas: Option<u16>,
     shared: &Settings,
 ) -> Result<Vec<String>, Error> {
-    let existing = topics::existing(cluster, &Shelf::BOTH.map(|shelf| shelf.topic(names)))?;
+    let existing =
+        topics::existing(cluster, &ControlTopic::BOTH.map(|control| control.topic(names)))?;
     let mut created = Vec::new();
-    for shelf in Shelf::BOTH.into_iter().filter(|it| !existing.contains_key(&it.topic(names))) {
+    for control in ControlTopic::BOTH
+        .into_iter()
+        .filter(|control| !existing.contains_key(&control.topic(names)))
+    {
         let mut settings = shared.clone();
-        settings.insert(POLICY.into(), "compact".into());
+        settings.insert(CLEANUP_POLICY.into(), "compact".into());
         // Hosted clusters cap this, so it is asked for only if the usual limit is too low.
-        let needed = batch_bytes(publication.entries.iter(), shelf);
-        settings.extend((needed > BATCH_BYTES).then(|| (LARGEST.into(), needed.to_string())));
-        created.extend(topics::create(cluster, &[(shelf.topic(names), 1)], replicas, &settings)?);
+        let needed = batch_bytes(publication.entries.iter(), control);
+        settings
+            .extend((needed > BATCH_BYTES).then(|| (MAX_MESSAGE_BYTES.into(), needed.to_string())));
+        created.extend(topics::create(cluster, &[(control.topic(names), 1)], replicas, &settings)?);
     }
     Ok(created)
 }
@@ -256,7 +280,7 @@ fn create_data_topics(
     let mut settings = options.topic_config.clone();
     if options.budget.record_bytes > DEFAULT_RECORD_BYTES {
         let largest = options.budget.record_bytes.saturating_add(RECORD_OVERHEAD);
-        settings.entry(LARGEST.into()).or_insert(largest.to_string());
+        settings.entry(MAX_MESSAGE_BYTES.into()).or_insert(largest.to_string());
     }
     topics::create(cluster, &wanted.collect::<Vec<_>>(), options.replicas, &settings)
 }
@@ -268,15 +292,15 @@ fn read_present(
     names: &Names,
 ) -> Result<BTreeSet<Place>, Error> {
     let scanner = Scanner::new(cluster, names)?;
-    let mut state = State::new(ledger.stream().clone());
+    let mut state = ControlState::new(ledger.stream().clone());
     let (mut present, mut has_other_owner) = (BTreeSet::new(), false);
-    for shelf in Shelf::BOTH {
-        let topic = shelf.topic(names);
-        let stable = worker::persist(PATIENCE, &cluster.stop, || {
-            scanner.settle(&topic, &cluster.whole(&topic)?.1)
+    for control in ControlTopic::BOTH {
+        let topic = control.topic(names);
+        let stable = worker::retry_for(RETRY_TIMEOUT, &cluster.stop, || {
+            scanner.await_stable(&topic, &cluster.describe_with_watermarks(&topic)?.1)
         })?;
         scanner.scan(&topic, &stable, |input, key| {
-            let place = (shelf, String::from_utf8_lossy(key.unwrap_or_default()).into_owned());
+            let place = (control, String::from_utf8_lossy(key.unwrap_or_default()).into_owned());
             present.remove(&place);
             match input.payload().map(|bytes| state.verify(bytes)) {
                 Some(Ok(entry)) => {

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use blindsieve::{Entry, KeyId, PToken, PublicKey, StreamId, SubscriberName, Summary};
 
-pub(crate) struct State {
+pub(crate) struct ControlState {
     stream: StreamId,
     /// Counts the entries that changed something.
     pub(crate) version: u64,
@@ -39,7 +39,7 @@ impl Ignored {
     }
 }
 
-impl State {
+impl ControlState {
     pub(super) fn new(stream: StreamId) -> Self {
         let (keys, subscribers) = Default::default();
         Self {
@@ -103,7 +103,7 @@ impl State {
     /// Whether the entries are exactly those that the latest summary counts. Going on without one
     /// would drop a subscriber's rows, or undo a revocation. And beside an old summary, a newer
     /// entry could make up the sum for one that is hidden.
-    pub(crate) fn is_whole(&self) -> bool {
+    pub(crate) fn is_complete(&self) -> bool {
         let Some(summary) = self.summary else { return false };
         let serials =
             self.subscribers.values().map(|(serial, _)| *serial).chain([self.retirement.1]);
@@ -138,15 +138,15 @@ mod tests {
         let grant = owner.sign(&Entry::Grant(token.clone()));
         owner.revoke(&name).unwrap();
 
-        let mut state = State::new(token.stream().clone());
+        let mut state = ControlState::new(token.stream().clone());
         state.apply(&owner.sign(&Entry::Key(owner.public_key().clone()))).unwrap();
         state.apply(&grant).unwrap();
         state.apply(&owner.sign(&Entry::Summary(owner.ledger().summary()))).unwrap();
-        assert!(!state.is_whole());
+        assert!(!state.is_complete());
         state
             .apply(&owner.sign(&Entry::Revocation(name.clone(), owner.ledger().serial())))
             .unwrap();
-        assert!(state.is_whole());
+        assert!(state.is_complete());
 
         assert_eq!(state.apply(&grant), Err(Ignored::Stale));
         assert_eq!(state.apply(token.as_bytes()), Err(Ignored::Invalid));
@@ -157,10 +157,10 @@ mod tests {
         assert_eq!(state.tokens().count(), 0);
     }
 
-    fn is_whole_with(owner: &Owner, entries: &[&Entry]) -> bool {
-        let mut state = State::new(owner.ledger().stream().clone());
+    fn is_complete_with(owner: &Owner, entries: &[&Entry]) -> bool {
+        let mut state = ControlState::new(owner.ledger().stream().clone());
         entries.iter().for_each(|entry| state.apply(&owner.sign(entry)).unwrap());
-        state.is_whole()
+        state.is_complete()
     }
 
     fn grant(owner: &mut Owner, name: &str) -> Entry {
@@ -177,13 +177,13 @@ mod tests {
         owner.revoke(&alice).unwrap();
         let revocation = Entry::Revocation(alice, owner.ledger().serial());
         let (old, carol) = (Entry::Summary(owner.ledger().summary()), grant(&mut owner, "carol"));
-        assert!(is_whole_with(&owner, &[&key, &bob, &revocation, &old]));
-        assert!(!is_whole_with(&owner, &[&key, &bob, &stale, &carol, &old]));
+        assert!(is_complete_with(&owner, &[&key, &bob, &revocation, &old]));
+        assert!(!is_complete_with(&owner, &[&key, &bob, &stale, &carol, &old]));
 
         // Here even the sums agree: 2 + 4 + 5 in the summary, and 3 + 8 in the entries.
         let old = Entry::Summary(owner.ledger().summary());
         let [.., dave] = ["dave"; 3].map(|name| grant(&mut owner, name));
-        assert!(!is_whole_with(&owner, &[&key, &stale, &dave, &old]));
+        assert!(!is_complete_with(&owner, &[&key, &stale, &dave, &old]));
     }
 
     #[test]
@@ -195,10 +195,10 @@ mod tests {
         let (second, new) =
             (Entry::Key(owner.public_key().clone()), Entry::Summary(owner.ledger().summary()));
         let retirement = owner.retirement().unwrap();
-        assert!(!is_whole_with(&owner, &[&first, &second, &old]));
-        assert!(!is_whole_with(&owner, &[&first, &second, &new]));
-        assert!(!is_whole_with(&owner, &[&first, &retirement, &new]));
-        assert!(is_whole_with(&owner, &[&second, &retirement, &new]));
-        assert!(is_whole_with(&owner, &[&first, &second, &retirement, &new]));
+        assert!(!is_complete_with(&owner, &[&first, &second, &old]));
+        assert!(!is_complete_with(&owner, &[&first, &second, &new]));
+        assert!(!is_complete_with(&owner, &[&first, &retirement, &new]));
+        assert!(is_complete_with(&owner, &[&second, &retirement, &new]));
+        assert!(is_complete_with(&owner, &[&first, &second, &retirement, &new]));
     }
 }

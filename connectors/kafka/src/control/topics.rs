@@ -7,10 +7,10 @@ use futures::executor::block_on;
 use rdkafka::admin::{AdminClient, AdminOptions, NewTopic, TopicReplication};
 use rdkafka::error::RDKafkaErrorCode as Code;
 
-use crate::client::PATIENCE;
+use crate::client::RETRY_TIMEOUT;
 use crate::client::cluster::Cluster;
 use crate::client::events::Events;
-use crate::client::ffi::Description;
+use crate::client::ffi::TopicDescription;
 use crate::error::Error;
 use crate::names::Topic;
 use crate::worker;
@@ -24,8 +24,8 @@ pub(super) type Settings = BTreeMap<String, String>;
 pub(super) fn existing(
     cluster: &Cluster,
     topics: &[Topic],
-) -> Result<BTreeMap<Topic, Description>, Error> {
-    worker::persist(PATIENCE, &cluster.stop, || {
+) -> Result<BTreeMap<Topic, TopicDescription>, Error> {
+    worker::retry_for(RETRY_TIMEOUT, &cluster.stop, || {
         let found = topics.iter().zip(cluster.describe_all(topics)?);
         let present = found.filter(|(_, found)| !matches!(found, Err(Error::MissingTopic(_))));
         present.map(|(topic, found)| Ok((topic.clone(), found?))).collect()
@@ -51,9 +51,9 @@ pub(super) fn create(
         created.extend(create_at_once(cluster, chunk, replicas, settings)?);
         // Brokers learn of a topic a moment after the controller has made it.
         let (start, names) =
-            (Instant::now(), chunk.iter().map(|it| it.0.clone()).collect::<Vec<_>>());
+            (Instant::now(), chunk.iter().map(|(topic, _)| topic.clone()).collect::<Vec<_>>());
         while let Err(error) = all_known(cluster, &names) {
-            if start.elapsed() > 2 * PATIENCE {
+            if start.elapsed() > 2 * RETRY_TIMEOUT {
                 return Err(error);
             }
             cluster.stop.sleep(start.elapsed().as_millis().clamp(20, 500) as u64)?;
@@ -80,7 +80,7 @@ fn create_at_once(
         let topic = NewTopic::new(topic, (*partitions).into(), replicas);
         settings.iter().fold(topic, |topic, (key, value)| topic.set(key, value))
     });
-    let options = AdminOptions::new().operation_timeout(Some(PATIENCE / 2));
+    let options = AdminOptions::new().operation_timeout(Some(RETRY_TIMEOUT / 2));
     let results = block_on(admin.create_topics(&new.collect::<Vec<_>>(), &options));
     let mut created = Vec::new();
     for result in results.map_err(|error| Error::kafka(&error, "creating topics"))? {

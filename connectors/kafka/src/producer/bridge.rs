@@ -3,18 +3,17 @@ use blindsieve_formats::NoRow;
 
 use super::sealing::Sealing;
 use crate::client::cluster::Cluster;
-use crate::client::record::{Input, Output};
-use crate::client::source::Route;
+use crate::client::record::Input;
 use crate::error::{Error, Position};
 use crate::metrics::{Meter, Role};
 use crate::names::{Names, Topic};
 use crate::options::Options;
 use crate::registry::reader::RecordReader;
-use crate::stage::pace::Pace;
+use crate::source::{Anchor, SourceSpec};
+use crate::stage::batch_sizer::BatchSizer;
+use crate::stage::dead_letter::Reason;
 use crate::stage::{self, Batch, Runner, Stage, Totals};
 use crate::worker::Worker;
-
-const UNFIT: &str = "unfit";
 
 /// Seals the records of a topic into the stream, exactly once, until `shutdown` resolves.
 ///
@@ -49,12 +48,12 @@ pub async fn produce_from_topic(
         };
         let group = options.group_or(names.with(&format!("produce.{topic}")));
         let (origin, anchor) = match Cluster::other(&options, &topic, &stop)? {
-            Some(other) => (other, Some((cluster, names.sealed()))),
+            Some(other) => (other, Some(Anchor { cluster, topic: names.sealed() })),
             None => (cluster, None),
         };
         Runner::run(
             bridge,
-            Route { origin, topic, is_plaintext: true, group, anchor },
+            SourceSpec { origin, topic, is_plaintext: true, group, anchor },
             &options,
             meter,
         )
@@ -98,10 +97,10 @@ impl<F: FnMut(&Position, &str)> Stage for Bridge<F> {
         self.sealing.pairs_per_row()
     }
 
-    fn work(&mut self, mut pending: &[Input], pace: &mut Pace) -> Result<Batch, Error> {
+    fn work(&mut self, mut pending: &[Input], sizer: &mut BatchSizer) -> Result<Batch, Error> {
         let mut batch = Batch::default();
         (self.written, self.no_rows, self.skipped) = (0, Vec::new(), Vec::new());
-        while let Some(inputs) = pace.next(pending, batch.taken, batch.bytes) {
+        while let Some(inputs) = sizer.next(pending, batch.taken, batch.bytes) {
             let (mut rows, mut sources) = (Vec::new(), Vec::new());
             for input in inputs {
                 let position = &input.position;
@@ -112,7 +111,7 @@ impl<F: FnMut(&Position, &str)> Stage for Bridge<F> {
                         sources.push(position);
                     }
                     (Err(error), Some(dead)) if let Some(why) = error.why_unfit() => {
-                        batch.push(Output::dead_letter(dead.clone(), position, UNFIT, &why));
+                        batch.push(Reason::Unfit.letter(dead, position, &why));
                         self.skipped.push((position.clone(), why));
                     }
                     (Err(error), _) if batch.taken == 0 => return Err(error),
@@ -125,7 +124,11 @@ impl<F: FnMut(&Position, &str)> Stage for Bridge<F> {
                 batch.taken += 1;
             }
             for (output, source) in self.sealing.seal(&rows)?.into_iter().zip(sources) {
-                batch.push(if output.lane.is_some() { output } else { output.in_lane_of(source) });
+                batch.push(if output.partition_hash.is_some() {
+                    output
+                } else {
+                    output.in_order_with(source)
+                });
                 self.written += 1;
             }
         }
@@ -134,9 +137,9 @@ impl<F: FnMut(&Position, &str)> Stage for Bridge<F> {
 
     fn committed(&mut self) -> Totals {
         let rejected = self.skipped.len() as u64;
-        self.meter.skipped(UNFIT, rejected);
+        self.meter.skipped(Reason::Unfit.label(), rejected);
         self.no_rows.iter().for_each(|what| self.meter.skipped(what.name(), 1));
-        self.meter.dead_letters(UNFIT, rejected);
+        self.meter.dead_letters(Reason::Unfit.label(), rejected);
         self.skipped.iter().for_each(|(position, why)| (self.on_skipped)(position, why));
         Totals { written: self.written, rejected, ..Totals::default() }
     }

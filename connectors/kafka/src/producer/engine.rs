@@ -13,7 +13,7 @@ use futures::channel::oneshot;
 use rdkafka::error::RDKafkaErrorCode as Code;
 
 use super::sealing::Sealing;
-use crate::client::PATIENCE;
+use crate::client::RETRY_TIMEOUT;
 use crate::client::cluster::Cluster;
 use crate::client::record::Output;
 use crate::client::writer::Writer;
@@ -22,12 +22,12 @@ use crate::metrics::{Meter, Role};
 use crate::names::Names;
 use crate::options::Options;
 use crate::stage::Batch;
-use crate::stage::allowance::Allowance;
-use crate::stage::pace::Pace;
+use crate::stage::batch_sizer::BatchSizer;
+use crate::stage::byte_limit::BatchByteLimit;
 use crate::worker::{self, Stop};
 
 /// How long a producer waits for Kafka to come back, as `message.timeout.ms` does by default.
-const OUTAGE: Duration = Duration::from_secs(300);
+const OUTAGE_TIMEOUT: Duration = Duration::from_secs(300);
 
 pub(super) type Reply = oneshot::Sender<Result<(), Error>>;
 pub(super) type SetAside = Box<dyn FnMut(&RawRow, &ReadError) -> io::Result<()> + Send>;
@@ -50,8 +50,8 @@ pub(super) struct Shared {
 pub(super) struct Engine {
     pub(super) sealing: Sealing,
     writer: Writer,
-    pace: Pace,
-    allowance: Allowance,
+    sizer: BatchSizer,
+    byte_limit: BatchByteLimit,
     set_aside: Option<SetAside>,
     shared: Arc<Shared>,
     meter: Meter,
@@ -66,14 +66,17 @@ impl Engine {
         let (names, stop) = (Names::new(key.stream().name(), &options.topic_prefix)?, &shared.stop);
         let meter = Meter::new(options.metrics.as_ref(), &names.stream, Role::Producer);
         let cluster = Cluster::of_stream(options, &names.sealed(), stop)?;
-        let config = cluster.config.producer(options.budget.record_bytes, None);
+        let config = cluster.config.producer(options.budget.record_bytes, false);
         let mut writer = Writer::new(&config)?;
         let sealing = Sealing::new(&cluster, (key, &names), options, &meter)?;
-        let refused = worker::persist(PATIENCE, stop, || writer.learn([&sealing.sealed], stop))?;
+        let refused = worker::retry_for(RETRY_TIMEOUT, stop, || {
+            writer.load_metadata([&sealing.sealed], stop)
+        })?;
         refused.into_iter().try_for_each(|(_, error)| Err(error))?;
         meter.ready(true);
-        let (pace, allowance) = (Pace::new(), Allowance::new(config.delivery_limit()));
-        Ok(Self { sealing, writer, pace, allowance, set_aside: None, shared, meter })
+        let (sizer, byte_limit) =
+            (BatchSizer::new(), BatchByteLimit::new(config.delivery_timeout()));
+        Ok(Self { sealing, writer, sizer, byte_limit, set_aside: None, shared, meter })
     }
 
     /// Runs until every handle is dropped, or something fails. Jobs that are left go unanswered,
@@ -104,14 +107,14 @@ impl Engine {
         let start = Instant::now();
         if queue.iter().any(|job| matches!(job, Job::Row(..))) {
             // These rows were taken first, so each is sealed with a key published before it.
-            worker::persist(OUTAGE, &self.shared.stop, || self.sealing.refresh())?;
+            worker::retry_for(OUTAGE_TIMEOUT, &self.shared.stop, || self.sealing.refresh())?;
         }
         let mut batch = Batch::default();
-        self.pace.begin(self.sealing.pairs_per_row(), self.allowance.bytes);
+        self.sizer.begin(self.sealing.pairs_per_row(), self.byte_limit.bytes);
         let (mut replies, mut flushes, mut refusal) = (Vec::new(), Vec::new(), Ok(()));
         while refusal.is_ok()
             && let Some(count) =
-                self.pace.slice(batch.taken, batch.bytes).filter(|_| !queue.is_empty())
+                self.sizer.slice(batch.taken, batch.bytes).filter(|_| !queue.is_empty())
         {
             let mut rows = Vec::new();
             for job in queue.drain(..count.min(queue.len())).collect::<Vec<_>>() {
@@ -136,7 +139,7 @@ impl Engine {
         }
         let sealed = Instant::now();
         let delivered = self.deliver(&batch.outputs, replies, start);
-        self.allowance.observe((batch.bytes, 1), batch.bytes, sealed.elapsed());
+        self.byte_limit.observe(batch.bytes, 1, batch.bytes, sealed.elapsed());
         flushes.into_iter().for_each(|reply| _ = reply.send(delivered.clone()));
         delivered.and(refusal)
     }
@@ -166,14 +169,14 @@ impl Engine {
         replies: Vec<Option<Reply>>,
         start: Instant,
     ) -> Result<(), Error> {
-        let (mut stopping_for, mut nag) = (0, worker::Nag::default());
-        let fates = self.writer.deliver(&outputs.iter().collect::<Vec<_>>(), |_| {
-            nag.warn("waiting for Kafka to acknowledge rows");
+        let (mut stopping_for, mut warning) = (0, worker::ThrottledWarning::default());
+        let reports = self.writer.deliver(&outputs.iter().collect::<Vec<_>>(), |_| {
+            warning.warn("waiting for Kafka to acknowledge rows");
             stopping_for += u32::from(self.shared.stop.check().is_err());
             stopping_for > 3
         });
         let topic = &self.sealing.sealed;
-        let results = fates.into_iter().map(|fate| match fate.ok_or(Error::Stopped)? {
+        let results = reports.into_iter().map(|report| match report.ok_or(Error::Stopped)? {
             Ok(()) => Ok(()),
             Err(code @ (Code::MessageTimedOut | Code::TopicAuthorizationFailed)) => {
                 Err(Error::of_code(code, &code.to_string(), &format!("topic {topic}")))

@@ -7,10 +7,10 @@ use blindsieve::{PublicKey, Row, SealError, Sealer, Suggestion};
 use blindsieve_formats::{Fitter, RawRow, ReadError};
 use sha2::{Digest, Sha256};
 
-use crate::client::PATIENCE;
+use crate::client::RETRY_TIMEOUT;
 use crate::client::cluster::Cluster;
 use crate::client::record::Output;
-use crate::control::follower::Follower;
+use crate::control::reader::ControlReader;
 use crate::error::Error;
 use crate::metrics::Meter;
 use crate::names::{Names, Topic};
@@ -18,7 +18,7 @@ use crate::options::Options;
 use crate::worker;
 
 pub(super) struct Sealing {
-    keys: Follower,
+    keys: ControlReader,
     current: Generation,
     options: Options,
     pub(super) sealed: Topic,
@@ -62,8 +62,8 @@ impl Sealing {
         meter: &Meter,
     ) -> Result<Self, Error> {
         let sealed = names.sealed();
-        let mut keys = Follower::new(cluster, (pinned.stream(), names), false, meter)?;
-        worker::persist(PATIENCE, &cluster.stop, || {
+        let mut keys = ControlReader::new(cluster, (pinned.stream(), names), false, meter)?;
+        worker::retry_for(RETRY_TIMEOUT, &cluster.stop, || {
             cluster.describe(&sealed).and_then(|_| keys.catch_up())
         })?;
         let generation = pinned.id().generation();
@@ -90,7 +90,7 @@ impl Sealing {
     pub(super) fn refresh(&mut self) -> Result<(), Error> {
         self.keys.catch_up()?;
         if let Some(key) =
-            self.keys.state.latest_key.as_ref().filter(|it| it.id() != self.key().id())
+            self.keys.state.latest_key.as_ref().filter(|key| key.id() != self.key().id())
         {
             self.current = Generation::new(key, &self.options)?;
             self.meter.generation(key.id().generation());
@@ -118,14 +118,14 @@ impl Sealing {
         let missing = fitter.take_missing().filter(|(_, rows)| *rows > 0);
         missing.for_each(|(column, rows)| self.meter.missing(column, rows));
         let output = |(row, record): (&Row, Vec<u8>)| Output {
-            lane: self.current.partition_column.map(|at| self.lane(row, at)),
+            partition_hash: self.current.partition_column.map(|at| self.partition_hash(row, at)),
             ..Output::new(self.sealed.clone(), Some(record.into()))
         };
         Ok(rows.iter().zip(records).map(output).collect())
     }
 
     /// The same for every producer and generation. It picks the partition and is never sent.
-    fn lane(&self, row: &Row, column: usize) -> u64 {
+    fn partition_hash(&self, row: &Row, column: usize) -> u64 {
         let bytes = self.key().schema().columns()[column].matching_bytes(&row.values()[column]);
         let hash = Sha256::digest(bytes);
         u64::from_be_bytes(std::array::from_fn(|at| hash[at]))

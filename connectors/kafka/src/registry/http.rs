@@ -12,9 +12,9 @@ use ureq::tls::{
 };
 use zeroize::Zeroizing;
 
-use super::SchemaRegistry;
 use crate::error::Error;
 use crate::login::Login;
+use crate::options::SchemaRegistry;
 
 /// Less than a role has to stop in.
 const TIMEOUT: Duration = Duration::from_secs(6);

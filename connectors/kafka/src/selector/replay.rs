@@ -1,28 +1,27 @@
 //! Filling the gaps in one subscriber's topic, beside live selectors.
 
-use std::time::Instant;
+use std::time::{Instant, SystemTime};
 
 use blindsieve::{PToken, PublicKey, RecordError, StreamId, SubscriberName, Suggestion};
 use rdkafka::consumer::BaseConsumer;
-use std::time::SystemTime;
 
-use super::delivered::Share;
-use super::judge::Judge;
+use super::delivered::Shard;
+use super::matcher::{self, Matcher, Verdict};
 use crate::client::cluster::Cluster;
 use crate::client::events::{self, Events};
-use crate::client::offsets::{self, Bookmark, Extent};
+use crate::client::offsets::{self, OffsetStore, Watermarks};
 use crate::client::record::{Input, Output};
 use crate::client::scanner::Scanner;
-use crate::client::{PATIENCE, TIMEOUT};
+use crate::client::{RETRY_TIMEOUT, TIMEOUT};
 use crate::error::{Error, Position};
 use crate::metrics::{Meter, Role};
 use crate::names::Names;
 use crate::options::Options;
+use crate::stage::batch_sizer::BatchSizer;
 use crate::stage::failure::Failure;
-use crate::stage::pace::Pace;
 use crate::stage::transactor::Transactor;
 use crate::stage::{Batch, Totals};
-use crate::worker::{self, Closing, Nag, Stop, Worker};
+use crate::worker::{self, Closing, Stop, ThrottledWarning, Worker};
 
 const PENDING_BYTES: usize = 4 << 20;
 
@@ -54,9 +53,9 @@ fn run(
     let cluster = Cluster::of_stream(options, &sealed, stop)?;
     let id = names.with(&format!("replay.{name}"));
     let mut replay = Replay {
-        judge: Judge::new(&cluster, (stream, &names), Some(name.clone()), options, &meter)?,
+        matcher: Matcher::new(&cluster, (stream, &names), Some(name.clone()), options, &meter)?,
         transactor: Transactor::new(&cluster, id, options.budget.record_bytes),
-        pace: Pace::new(),
+        sizer: BatchSizer::new(),
         name,
         cluster: &cluster,
         meter: &meter,
@@ -67,17 +66,18 @@ fn run(
     };
     // The grant is seen before the end is, so selectors judge all that comes later by it.
     replay.refresh()?;
-    let whole = |topic| worker::persist(PATIENCE, stop, || cluster.whole(topic));
-    let ((target_then, _), (sealed_then, extent)) = (whole(&target)?, whole(&sealed)?);
+    let whole =
+        |topic| worker::retry_for(RETRY_TIMEOUT, stop, || cluster.describe_with_watermarks(topic));
+    let ((target_then, _), (sealed_then, watermarks)) = (whole(&target)?, whole(&sealed)?);
     meter.ready(true);
-    let life = cluster.life_of(&sealed_then)?;
+    let incarnation = cluster.incarnation_of(&sealed_then)?;
     await_selectors(
         &cluster,
         &names,
-        &Bookmark { topic: sealed.clone(), life, anchor: None },
-        &extent,
+        &OffsetStore { topic: sealed.clone(), incarnation, anchor: None },
+        &watermarks,
     )?;
-    while let Err(error) = replay.pass(&names, &extent) {
+    while let Err(error) = replay.pass(&names, &watermarks) {
         if !std::mem::take(&mut replay.may_retry) {
             return Err(error);
         }
@@ -94,22 +94,27 @@ fn run(
 fn await_selectors(
     cluster: &Cluster,
     names: &Names,
-    bookmark: &Bookmark,
-    extent: &Extent,
+    store: &OffsetStore,
+    watermarks: &Watermarks,
 ) -> Result<(), Error> {
     let (group, stop) = (names.selector_group(), &cluster.stop);
     let observer = Closing::new(cluster.config.consumer(&group).create::<BaseConsumer<Events>>()?);
-    let (start, mut nag) = (Instant::now(), Nag::default());
+    let (start, mut warning) = (Instant::now(), ThrottledWarning::default());
     let committed = || {
         events::drain(&observer);
-        if cluster.describe(&bookmark.topic)?.id != bookmark.life.topic {
-            return Err(Error::Remade(bookmark.topic.to_string()));
+        if cluster.describe(&store.topic)?.id != store.incarnation.topic_id {
+            return Err(Error::Remade(store.topic.to_string()));
         }
-        bookmark.read(&observer, extent.keys().copied())
+        store.read(&observer, watermarks.keys().copied())
     };
-    while !offsets::has_passed(&worker::persist(PATIENCE, stop, committed)?.offsets, extent) {
+    while !offsets::has_passed(
+        &worker::retry_for(RETRY_TIMEOUT, stop, committed)?.offsets,
+        watermarks,
+    ) {
         if start.elapsed() > TIMEOUT / 2 {
-            nag.warn(format_args!("waiting for group {group} to catch up; is a selector running?"));
+            warning.warn(format_args!(
+                "waiting for group {group} to catch up; is a selector running?"
+            ));
         }
         stop.sleep(100)?;
     }
@@ -118,44 +123,49 @@ fn await_selectors(
 
 struct Replay<'a> {
     name: SubscriberName,
-    judge: Judge,
+    matcher: Matcher,
     transactor: Transactor,
-    pace: Pace,
+    sizer: BatchSizer,
     cluster: &'a Cluster,
     meter: &'a Meter,
     stop: &'a Stop,
     totals: Totals,
     /// The subscriber's topic takes no record of this size or more.
     too_large: usize,
-    /// The last failure taught something, so another pass gets further.
+    /// The last failure narrowed its cause down, so another pass gets further.
     may_retry: bool,
 }
 
 impl Replay<'_> {
-    fn pass(&mut self, names: &Names, extent: &Extent) -> Result<(), Error> {
+    fn pass(&mut self, names: &Names, watermarks: &Watermarks) -> Result<(), Error> {
         let (cluster, meter) = (self.cluster, self.meter);
         let (sealed, target) = (names.sealed(), names.to(&self.name));
         // An earlier replay is fenced before the topic is read, so what it holds is final.
         self.transactor.start()?;
         self.totals = Totals { written: self.totals.written, ..Totals::default() };
         let scanner = Scanner::new(cluster, names)?;
-        let held = worker::persist(PATIENCE, self.stop, || {
-            scanner.settle(&target, &cluster.whole(&target)?.1)
+        let held = worker::retry_for(RETRY_TIMEOUT, self.stop, || {
+            scanner.await_stable(&target, &cluster.describe_with_watermarks(&target)?.1)
         })?;
         let records = held.values().map(|range| range.end.abs_diff(range.start)).sum();
-        for mut share in Share::all_for(records) {
+        for mut shard in Shard::all_for(records) {
             scanner.scan(&target, &held, |input, _| {
                 // One that came under another condition may have been dropped as cover.
-                if self.judge.condition(0, &input).is_none_or(|it| input.condition == Some(it)) {
-                    share.add(input.as_ref());
+                let condition = self.matcher.condition(0, matcher::key_of(&input));
+                if condition.is_none() || input.condition == condition {
+                    shard.add(input.as_ref());
                 }
                 meter.progress();
                 Ok(())
             })?;
-            let (lacks, mut pending, mut bytes) = (share.into_lacks(), Vec::new(), 0);
-            scanner.scan(&sealed, extent, |input, _| {
+            let (lacks, mut pending, mut bytes) = (shard.into_lacks(), Vec::new(), 0);
+            scanner.scan(&sealed, watermarks, |input, _| {
                 let Position { partition, offset, .. } = input.position;
-                meter.lag(&sealed, partition, extent.get(&partition).map(|it| it.end - offset - 1));
+                meter.lag(
+                    &sealed,
+                    partition,
+                    watermarks.get(&partition).map(|held| held.end - offset - 1),
+                );
                 meter.progress();
                 if lacks(input.as_ref()) {
                     bytes += input.weight();
@@ -187,11 +197,11 @@ impl Replay<'_> {
 
     /// A revocation ends a replay too, and so does the grant's end.
     fn refresh(&mut self) -> Result<(), Error> {
-        worker::persist(PATIENCE, self.stop, || self.judge.refresh())?;
+        worker::retry_for(RETRY_TIMEOUT, self.stop, || self.matcher.refresh())?;
         let is_live = |token: &&PToken| token.until().is_none_or(|until| SystemTime::now() < until);
-        if !self.judge.tokens().iter().any(|token| is_live(&token)) {
+        if !self.matcher.tokens().iter().any(|token| is_live(&token)) {
             let known = self
-                .judge
+                .matcher
                 .control
                 .state
                 .tokens()
@@ -210,18 +220,20 @@ impl Replay<'_> {
             self.stop.check()?;
             self.refresh()?;
             let (start, mut batch) = (Instant::now(), Batch::default());
-            self.pace.begin(self.judge.pairs_per_row(), self.transactor.room());
-            let offered = &pending[..pending.len().min(self.transactor.batch_limit())];
-            while let Some(inputs) = self.pace.next(offered, batch.taken, batch.bytes) {
-                for (input, verdict) in inputs.iter().zip(self.judge.verdicts(inputs)) {
+            self.sizer.begin(self.matcher.pairs_per_row(), self.transactor.max_bytes());
+            let offered = &pending[..pending.len().min(self.transactor.max_inputs())];
+            while let Some(inputs) = self.sizer.next(offered, batch.taken, batch.bytes) {
+                for (input, Verdict { key, matches }) in
+                    inputs.iter().zip(self.matcher.verdicts(inputs))
+                {
                     // The selectors have noted the records that cannot be tested, but they may
                     // have a higher limit on size.
                     self.totals.rejected +=
-                        u64::from(matches!(verdict, Err(RecordError::TooLarge(..))));
-                    match verdict
+                        u64::from(matches!(matches, Err(RecordError::TooLarge(..))));
+                    match matches
                         .unwrap_or_default()
                         .first()
-                        .map(|to| self.judge.forward(input, *to))
+                        .map(|to| self.matcher.forward(input, key, *to))
                     {
                         Some(output) if output.size() >= self.too_large => {
                             self.totals.rejected += 1
@@ -229,7 +241,7 @@ impl Replay<'_> {
                         output => output.into_iter().for_each(|output| batch.push(output)),
                     }
                     batch.taken += 1;
-                    if !self.pace.has_room(batch.bytes) {
+                    if !self.sizer.has_room(batch.bytes) {
                         break;
                     }
                 }

@@ -12,7 +12,7 @@ pub(crate) struct Refusal {
 
 pub(crate) enum Failure {
     Refused(Vec<Refusal>),
-    /// Something was learnt that lets the next try get further.
+    /// The cause is narrowed down, or the batch made smaller, so a retry gets further.
     Narrowed(Error),
     Other(Error),
 }
@@ -39,7 +39,9 @@ impl From<Error> for Failure {
 impl From<Failure> for Error {
     fn from(failure: Failure) -> Self {
         match failure {
-            Failure::Refused(mut refusals) => refusals.pop().map_or(Self::Stopped, |it| it.error),
+            Failure::Refused(mut refusals) => {
+                refusals.pop().map_or(Self::Stopped, |last| last.error)
+            }
             Failure::Narrowed(error) | Failure::Other(error) => error,
         }
     }

@@ -1,28 +1,32 @@
 //! The exactly-once loop that the selector and both bridges share: take records, work on them,
 //! and commit what they gave together with their offsets.
 
-pub(crate) mod allowance;
+pub(crate) mod batch_sizer;
+pub(crate) mod byte_limit;
+pub(crate) mod dead_letter;
+mod diagnosis;
 pub(crate) mod failure;
-pub(crate) mod pace;
-mod patience;
+mod transactional_id;
 pub(crate) mod transactor;
+mod unavailable;
 
 use std::time::{Duration, Instant};
 
+use batch_sizer::BatchSizer;
 use failure::{Failure, Refusal};
-use pace::Pace;
 use transactor::Transactor;
+use unavailable::UnavailableTopics;
 
-use crate::client::PATIENCE;
+use crate::client::RETRY_TIMEOUT;
 use crate::client::record::{Body, Input, Output};
-use crate::client::source::{Route, Source};
 use crate::error::Error;
 use crate::metrics::Meter;
 use crate::options::Options;
-use crate::worker::{self, Nag, Stop};
+use crate::source::{Source, SourceSpec};
+use crate::worker::{self, Stop, ThrottledWarning};
 
 const IDLE_CHECK: Duration = Duration::from_secs(1);
-/// After failing for this long, the trouble may lie in the state of our own client.
+/// After failing for this long, the cause may be the state of our own consumer.
 const REJOIN_AFTER: Duration = Duration::from_secs(60);
 
 /// What a role has finished.
@@ -74,7 +78,7 @@ pub(crate) trait Stage {
     fn pairs_per_row(&self) -> usize;
 
     /// Works on as many of the records as fit a batch. It takes none while it must wait.
-    fn work(&mut self, pending: &[Input], pace: &mut Pace) -> Result<Batch, Error>;
+    fn work(&mut self, pending: &[Input], sizer: &mut BatchSizer) -> Result<Batch, Error>;
 
     /// Counts the latest batch, now that it is committed.
     fn committed(&mut self) -> Totals;
@@ -89,7 +93,7 @@ pub(crate) struct Runner<S> {
     stage: S,
     source: Source,
     transactor: Transactor,
-    pace: Pace,
+    sizer: BatchSizer,
     meter: Meter,
     stop: Stop,
     totals: Totals,
@@ -102,34 +106,36 @@ impl<S: Stage> Runner<S> {
     /// Runs until it is stopped or, if the options say so, until the input ends.
     pub(crate) fn run(
         stage: S,
-        route: Route,
+        spec: SourceSpec,
         options: &Options,
         meter: Meter,
     ) -> Result<Totals, Error> {
-        let (instance, stop) = (options.instance_name(), route.origin.stop.clone());
-        let id = format!("{}.{instance}", route.group);
-        let mut transactor = Transactor::new(route.home(), id, options.budget.record_bytes)
-            .giving_up_after(options.give_up_after);
-        let patience = PATIENCE.saturating_add(options.give_up_after.unwrap_or_default());
-        worker::persist(patience, &stop, || transactor.start())?;
-        let source = Source::join(route, Some(instance), options.until_end, meter.clone())?;
+        let (instance, stop) = (options.instance_name(), spec.origin.stop.clone());
+        let id = format!("{}.{instance}", spec.group);
+        let mut transactor = Transactor::new(spec.group_cluster(), id, options.budget.record_bytes)
+            .giving_up_on(
+                options.give_up_after.map(|limit| UnavailableTopics::new(limit, "--give-up-after")),
+            );
+        let timeout = RETRY_TIMEOUT.saturating_add(options.give_up_after.unwrap_or_default());
+        worker::retry_for(timeout, &stop, || transactor.start())?;
+        let source = Source::join(spec, Some(&instance), options.until_end, meter.clone())?;
         meter.transactions(0, 0);
         let (totals, last_refresh) = (Totals::default(), Instant::now());
         let mut runner = Self {
             stage,
             source,
             transactor,
-            pace: Pace::new(),
+            sizer: BatchSizer::new(),
             meter,
             stop,
             totals,
             is_in_doubt: false,
             last_refresh,
         };
-        let (mut nag, mut last_success) = (Nag::default(), Instant::now());
+        let (mut warning, mut last_success) = (ThrottledWarning::default(), Instant::now());
         loop {
             let round = runner.stop.check().and_then(|()| runner.round());
-            match nag.tolerate(round, &runner.stop) {
+            match warning.tolerate_outage(round, &runner.stop) {
                 Ok(Some(true)) | Err(Error::Stopped) => return Ok(runner.totals),
                 Ok(None) if last_success.elapsed() < REJOIN_AFTER => continue,
                 Ok(None) => runner.source.rejoin()?,
@@ -156,7 +162,7 @@ impl<S: Stage> Runner<S> {
         if !is_idle || self.last_refresh.elapsed() > IDLE_CHECK {
             self.stage.refresh()?;
             self.last_refresh = start;
-            if is_idle && self.source.is_in_touch() {
+            if is_idle && self.source.is_connected() {
                 self.meter.progress();
             }
         }
@@ -164,9 +170,9 @@ impl<S: Stage> Runner<S> {
             return self.source.has_ended();
         }
         let pending = self.source.backlog.pending();
-        let offered = &pending[..pending.len().min(self.transactor.batch_limit())];
-        self.pace.begin(self.stage.pairs_per_row(), self.transactor.room());
-        let batch = self.stage.work(offered, &mut self.pace)?;
+        let offered = &pending[..pending.len().min(self.transactor.max_inputs())];
+        self.sizer.begin(self.stage.pairs_per_row(), self.transactor.max_bytes());
+        let batch = self.stage.work(offered, &mut self.sizer)?;
         match batch.taken {
             0 => self.stop.sleep(100)?,
             _ => self.commit(&batch, start)?,
@@ -181,7 +187,7 @@ impl<S: Stage> Runner<S> {
             self.meter.transactions(0, 1);
             return match failure {
                 Failure::Refused(refusals) => {
-                    refusals.into_iter().try_for_each(|it| self.stage.refused(it))
+                    refusals.into_iter().try_for_each(|refusal| self.stage.refused(refusal))
                 }
                 other => Err(other.into()),
             };
@@ -189,7 +195,7 @@ impl<S: Stage> Runner<S> {
         let mut totals = self.stage.committed();
         totals.read = count_records(&self.source.backlog.pending()[..batch.taken], &self.meter);
         self.source.backlog.finish(&offsets);
-        self.transactor.forget_old_limits();
+        self.transactor.expire_size_limits();
         self.meter.transactions(1, 0);
         self.meter.batch(totals.read, totals.written, start.elapsed());
         self.totals += totals;
@@ -199,7 +205,8 @@ impl<S: Stage> Runner<S> {
 
 /// How many of the inputs are records. Tombstones among them hold no row, and count as skipped.
 pub(crate) fn count_records(inputs: &[Input], meter: &Meter) -> u64 {
-    let count = |is: fn(&Body) -> bool| inputs.iter().filter(|it| is(&it.body)).count() as u64;
+    let count =
+        |is: fn(&Body) -> bool| inputs.iter().filter(|input| is(&input.body)).count() as u64;
     meter.skipped("tombstone", count(|body| matches!(body, Body::Tombstone)));
     count(|body| !matches!(body, Body::Gap))
 }

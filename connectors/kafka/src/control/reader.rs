@@ -5,36 +5,36 @@ use std::time::{Duration, Instant};
 
 use blindsieve::StreamId;
 
-use super::state::{Ignored, State};
+use super::state::{ControlState, Ignored};
 use crate::client::cluster::Cluster;
-use crate::client::offsets::Extent;
+use crate::client::offsets::Watermarks;
 use crate::client::scanner::Scanner;
 use crate::error::Error;
 use crate::metrics::Meter;
 use crate::names::{Names, Topic};
 
-/// Where brokers give topics no ids, one may have been made again after a longer silence.
-const TRUSTED_SILENCE: Duration = Duration::from_secs(5);
+/// Where brokers give topics no ids, one may have been recreated after a longer gap between reads.
+const MAX_GAP_WITHOUT_IDS: Duration = Duration::from_secs(5);
 
-pub(crate) struct Follower {
-    pub(crate) state: State,
+pub(crate) struct ControlReader {
+    pub(crate) state: ControlState,
     cluster: Arc<Cluster>,
     scanner: Scanner,
-    topics: Vec<Followed>,
+    topics: Vec<TopicProgress>,
     /// When the last catch-up ended, if it ended well.
     caught_up: Option<Instant>,
     must_reread: bool,
     meter: Meter,
 }
 
-struct Followed {
+struct TopicProgress {
     topic: Topic,
     /// Its id, and what it held, when it was last read.
     id: Option<u128>,
-    read: Extent,
+    read: Watermarks,
 }
 
-impl Follower {
+impl ControlReader {
     /// Producers need only the keys.
     pub(crate) fn new(
         cluster: &Arc<Cluster>,
@@ -47,10 +47,12 @@ impl Follower {
             with_subscriptions.then(|| names.subscriptions()).into_iter().chain([names.keys()]);
         Ignored::ALL.iter().for_each(|reason| meter.ignored_entries(reason.label(), 0));
         Ok(Self {
-            state: State::new(stream.clone()),
+            state: ControlState::new(stream.clone()),
             cluster: cluster.clone(),
             scanner: Scanner::new(cluster, names)?,
-            topics: topics.map(|topic| Followed { topic, id: None, read: Extent::new() }).collect(),
+            topics: topics
+                .map(|topic| TopicProgress { topic, id: None, read: Watermarks::new() })
+                .collect(),
             caught_up: None,
             must_reread: false,
             meter: meter.clone(),
@@ -59,22 +61,25 @@ impl Follower {
 
     /// Reads every entry whose `publish` had returned before this call.
     pub(crate) fn catch_up(&mut self) -> Result<(), Error> {
-        self.scanner.rest();
-        let is_recent = self.caught_up.take().is_some_and(|then| then.elapsed() < TRUSTED_SILENCE);
-        let names: Vec<_> = self.topics.iter().map(|it| it.topic.clone()).collect();
+        self.scanner.drain_events();
+        let is_recent =
+            self.caught_up.take().is_some_and(|then| then.elapsed() < MAX_GAP_WITHOUT_IDS);
+        let names: Vec<_> = self.topics.iter().map(|progress| progress.topic.clone()).collect();
         let descriptions = self.cluster.describe_all(&names)?;
-        for (Followed { topic, id, read }, now) in self.topics.iter_mut().zip(descriptions) {
+        for (TopicProgress { topic, id, read }, now) in self.topics.iter_mut().zip(descriptions) {
             let now = now?;
-            let held = self.cluster.extent(topic, now.numbers())?;
-            // A topic that was made again can end at the same offset.
+            let held = self.cluster.watermarks(topic, now.partition_ids())?;
+            // A topic that was recreated can end at the same offset.
             if std::mem::replace(id, now.id) != now.id {
                 read.clear();
             }
             let is_continuous = !self.must_reread && (now.id.is_some() || is_recent);
-            if is_continuous && held.values().map(|it| it.end).eq(read.values().map(|it| it.end)) {
+            if is_continuous
+                && held.values().map(|range| range.end).eq(read.values().map(|range| range.end))
+            {
                 continue;
             }
-            let stable = self.scanner.settle(topic, &held)?;
+            let stable = self.scanner.await_stable(topic, &held)?;
             read.retain(|partition, read| {
                 stable.get(partition).is_some_and(|now| now.end >= read.end)
             });

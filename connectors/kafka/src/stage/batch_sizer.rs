@@ -8,31 +8,38 @@ use blindsieve::Backend;
 const BATCH_TIME: Duration = Duration::from_millis(400);
 /// Miller-loop pairs that one thread gets through in about a quarter of that time.
 const PAIRS_AT_ONCE: usize = 1024;
-const MOST_AT_ONCE: usize = 256;
+const MAX_SLICE: usize = 256;
 /// The lane engine works on this many rows in a pass, on each thread.
 const LANES: usize = 8;
 const LANE_SPEEDUP: usize = 4;
 /// With many policies it fills its lanes only from hundreds of rows, which seldom cost their worst.
 /// So a slice may be this much larger: should they all, the batch takes about three seconds.
-const LANE_DARING: usize = 32;
-const MOST_IN_LANES: usize = 1024;
+const LANE_OVERCOMMIT: usize = 32;
+const MAX_LANE_SLICE: usize = 1024;
 
 /// A batch is worked on in slices, each small enough that it overruns only a little.
-pub(crate) struct Pace {
+pub(crate) struct BatchSizer {
     threads: usize,
     has_lanes: bool,
     start: Instant,
     pairs_per_row: usize,
     /// The batch ends once it has made this many bytes.
     room: usize,
-    /// The rows done, the bytes made and the time taken when the latest slice was handed out.
-    handed_out: (usize, usize, Duration),
+    /// When the latest slice was handed out.
+    handed_out: Checkpoint,
     /// In the latest slice that was finished.
     bytes_per_row: usize,
     time_per_row: Option<Duration>,
 }
 
-impl Pace {
+#[derive(Default)]
+struct Checkpoint {
+    done: usize,
+    made: usize,
+    spent: Duration,
+}
+
+impl BatchSizer {
     pub(crate) fn new() -> Self {
         Self {
             threads: rayon::current_num_threads(),
@@ -63,10 +70,10 @@ impl Pace {
     }
 
     fn slice_after(&mut self, done: usize, made: usize, spent: Duration) -> Option<usize> {
-        let before = std::mem::replace(&mut self.handed_out, (done, made, spent));
-        let (took, left) = (spent.saturating_sub(before.2), BATCH_TIME.saturating_sub(spent));
-        if let rows @ 1.. = done.saturating_sub(before.0) {
-            self.bytes_per_row = (made - before.1) / rows;
+        let before = std::mem::replace(&mut self.handed_out, Checkpoint { done, made, spent });
+        let (took, left) = (spent.saturating_sub(before.spent), BATCH_TIME.saturating_sub(spent));
+        if let rows @ 1.. = done.saturating_sub(before.done) {
+            self.bytes_per_row = (made - before.made) / rows;
             self.time_per_row = Some(took.div_f64(rows as f64));
         }
         // A small slice at the end would leave lanes empty, so its rows go into the next batch.
@@ -76,7 +83,7 @@ impl Pace {
         }
         let (unit, each) = match self.has_lanes {
             true => (LANES, self.rows_in_lanes(left)),
-            false => (1, (PAIRS_AT_ONCE / self.pairs_per_row).min(MOST_AT_ONCE)),
+            false => (1, (PAIRS_AT_ONCE / self.pairs_per_row).min(MAX_SLICE)),
         };
         let fitting = self.room.saturating_sub(made).div_ceil(self.bytes_per_row.max(1));
         Some((each.min(fitting.div_ceil(self.threads)) / unit).max(1) * unit * self.threads)
@@ -84,10 +91,11 @@ impl Pace {
 
     /// How many rows one thread is likely to get through in this time.
     fn rows_in_lanes(&self, time: Duration) -> usize {
-        let at_worst = |daring: usize| daring * LANE_SPEEDUP * PAIRS_AT_ONCE / self.pairs_per_row;
+        let at_worst =
+            |overcommit: usize| overcommit * LANE_SPEEDUP * PAIRS_AT_ONCE / self.pairs_per_row;
         let measured =
             self.time_per_row.map(|each| time.div_duration_f64(each) as usize / self.threads);
-        measured.unwrap_or(at_worst(1)).min(at_worst(LANE_DARING)).min(MOST_IN_LANES)
+        measured.unwrap_or(at_worst(1)).min(at_worst(LANE_OVERCOMMIT)).min(MAX_LANE_SLICE)
     }
 
     /// The slice of `all` that follows the first `done`.
@@ -106,30 +114,30 @@ impl Pace {
 mod tests {
     use super::*;
 
-    fn begun(has_lanes: bool, pairs_per_row: usize, room: usize) -> Pace {
-        let mut pace = Pace { threads: 2, has_lanes, ..Pace::new() };
-        pace.begin(pairs_per_row, room);
-        pace
+    fn begun(has_lanes: bool, pairs_per_row: usize, room: usize) -> BatchSizer {
+        let mut sizer = BatchSizer { threads: 2, has_lanes, ..BatchSizer::new() };
+        sizer.begin(pairs_per_row, room);
+        sizer
     }
 
     #[test]
     fn lanes_get_whole_passes_that_grow_with_the_measured_speed() {
-        let (mut pace, millis) = (begun(true, 300, usize::MAX), Duration::from_millis);
-        assert_eq!(pace.slice_after(0, 0, millis(0)), Some(16));
-        assert_eq!(pace.slice_after(16, 0, millis(16)), Some(384));
-        assert_eq!(pace.slice_after(400, 0, millis(350)), None);
+        let (mut sizer, millis) = (begun(true, 300, usize::MAX), Duration::from_millis);
+        assert_eq!(sizer.slice_after(0, 0, millis(0)), Some(16));
+        assert_eq!(sizer.slice_after(16, 0, millis(16)), Some(384));
+        assert_eq!(sizer.slice_after(400, 0, millis(350)), None);
         // However fast the last rows were, the next may all cost their worst.
-        pace.begin(300, usize::MAX);
-        assert_eq!(pace.slice_after(1000, 0, millis(1)), Some(864));
+        sizer.begin(300, usize::MAX);
+        assert_eq!(sizer.slice_after(1000, 0, millis(1)), Some(864));
         // It never waits for a whole pass.
-        assert_eq!(pace.next(&[(); 3], 0, 0).map(<[()]>::len), Some(3));
+        assert_eq!(sizer.next(&[(); 3], 0, 0).map(<[()]>::len), Some(3));
     }
 
     #[test]
     fn slices_shrink_to_the_room_that_is_left() {
-        let mut pace = begun(false, 1, 600_000);
-        assert_eq!(pace.slice_after(0, 0, Duration::ZERO), Some(512));
-        assert_eq!(pace.slice_after(512, 512_000, Duration::ZERO), Some(88));
-        assert_eq!(pace.slice_after(600, 600_000, Duration::ZERO), None);
+        let mut sizer = begun(false, 1, 600_000);
+        assert_eq!(sizer.slice_after(0, 0, Duration::ZERO), Some(512));
+        assert_eq!(sizer.slice_after(512, 512_000, Duration::ZERO), Some(88));
+        assert_eq!(sizer.slice_after(600, 600_000, Duration::ZERO), None);
     }
 }

@@ -5,21 +5,28 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 use blindsieve::{
-    KeyId, Match, PToken, Record, RecordError, Selector, StreamId, SubscribeError, SubscriberName,
+    KeyId, Match, PToken, Record, RecordError, Selection, Selector, StreamId, SubscribeError,
+    SubscriberName,
 };
 
 use crate::client::cluster::Cluster;
 use crate::client::record::{Input, Output};
-use crate::control::follower::Follower;
+use crate::control::reader::ControlReader;
 use crate::error::Error;
 use crate::metrics::Meter;
 use crate::names::{self, Names, Topic};
 use crate::options::Options;
 
-pub(super) struct Judge {
-    pub(super) control: Follower,
+pub(super) struct Verdict {
+    /// The key that sealed the record, if that is known.
+    pub(super) key: Option<KeyId>,
+    pub(super) matches: Result<Vec<Match>, RecordError>,
+}
+
+pub(super) struct Matcher {
+    pub(super) control: ControlReader,
     selector: Selector,
-    /// The one subscriber to judge for, in a replay.
+    /// The one subscriber to select for, in a replay.
     only: Option<SubscriberName>,
     version: u64,
     /// One for each token.
@@ -30,7 +37,7 @@ pub(super) struct Judge {
     meter: Meter,
 }
 
-impl Judge {
+impl Matcher {
     pub(super) fn new(
         cluster: &Arc<Cluster>,
         (stream, names): (&StreamId, &Names),
@@ -43,7 +50,7 @@ impl Judge {
             return Err(Error::Setting("group.id".into(), why.into()));
         }
         Ok(Self {
-            control: Follower::new(cluster, (stream, names), true, meter)?,
+            control: ControlReader::new(cluster, (stream, names), true, meter)?,
             selector: Selector::new(stream.clone(), options.budget),
             only,
             version: 0,
@@ -57,14 +64,14 @@ impl Judge {
     /// Reads the control topics to their end, and tells whether the subscribers changed.
     pub(super) fn refresh(&mut self) -> Result<bool, Error> {
         self.control.catch_up()?;
-        if !self.control.state.is_whole() {
+        if !self.control.state.is_complete() {
             // A `publish` may have come between the reading of the two topics.
             self.control.catch_up()?;
         }
         let unusable = |error: SubscribeError| Error::Kafka(error.to_string());
         self.selector.set_time(SystemTime::now()).map_err(unusable)?;
         let state = &self.control.state;
-        if !state.is_whole() {
+        if !state.is_complete() {
             let what =
                 if state.version == 0 { "this owner's stream" } else { "part of the stream" };
             self.control.rewind();
@@ -74,7 +81,7 @@ impl Judge {
             return Ok(false);
         }
         let is_wanted =
-            |token: &&PToken| self.only.as_ref().is_none_or(|it| it == token.subscriber());
+            |token: &&PToken| self.only.as_ref().is_none_or(|name| name == token.subscriber());
         let tokens: Vec<_> = state.tokens().filter(is_wanted).cloned().collect();
         self.topics = tokens.iter().map(|token| self.names.to(token.subscriber())).collect();
         self.conditions = tokens.iter().map(|token| token.cover_conditions().collect()).collect();
@@ -94,37 +101,45 @@ impl Judge {
         self.selector.worst_case_pairings() + self.topics.len() / 8
     }
 
-    /// Each input's matches. What holds no payload has none.
-    pub(super) fn verdicts(&mut self, inputs: &[Input]) -> Vec<Result<Vec<Match>, RecordError>> {
-        let verdicts = self.selector.select(inputs);
+    /// Each input's verdict. A tombstone or a gap has no key and no matches.
+    pub(super) fn verdicts(&mut self, inputs: &[Input]) -> Vec<Verdict> {
+        let selections = self.selector.select(inputs);
         self.meter.work(self.selector.take_counts());
-        let matches = |(input, verdict): (&Input, Result<blindsieve::Selection, _>)| match verdict {
-            _ if input.payload().is_none() => Ok(Vec::new()),
+        let state = &self.control.state;
+        let verdict = |(input, selection): (&Input, Result<Selection, _>)| match selection {
+            _ if input.payload().is_none() => Verdict { key: None, matches: Ok(Vec::new()) },
+            Ok(found) => Verdict { key: Some(found.key()), matches: Ok(found.matches().to_vec()) },
+            // The generation is published, and nobody has a token for it.
             Err(RecordError::UnknownKey(key))
-                if self.control.state.keys.contains(&key)
-                    && !self.control.state.is_retired(key) =>
+                if state.keys.contains(&key) && !state.is_retired(key) =>
             {
-                Ok(Vec::new())
+                Verdict { key: Some(key), matches: Ok(Vec::new()) }
             }
-            other => other.map(|selection| selection.matches().to_vec()),
+            Err(error @ RecordError::UnknownKey(key)) => {
+                Verdict { key: Some(key), matches: Err(error) }
+            }
+            Err(error @ RecordError::OtherStream) => Verdict { key: None, matches: Err(error) },
+            // The other errors do not name the key.
+            Err(error) => Verdict { key: key_of(input), matches: Err(error) },
         };
-        inputs.iter().zip(verdicts).map(matches).collect()
+        inputs.iter().zip(selections).map(verdict).collect()
     }
 
-    pub(super) fn forward(&self, input: &Input, to: Match) -> Output {
+    /// The record for a subscriber's topic. `key` is that of the input's verdict.
+    pub(super) fn forward(&self, input: &Input, key: Option<KeyId>, to: Match) -> Output {
         let output = Output::new(self.topics[to.token].clone(), input.payload().cloned());
-        let output = output
-            .in_lane_of(&input.position)
-            .naming(&input.position)
-            .header(names::GRANT, to.grant);
-        self.condition(to.token, input)
-            .into_iter()
-            .fold(output, |output, it| output.header(names::CONDITION, it))
+        let output = output.in_order_with(&input.position).with_source(&input.position);
+        let with_condition = |output: Output, condition| output.header(names::CONDITION, condition);
+        let condition = self.condition(to.token, key);
+        condition.into_iter().fold(output.header(names::GRANT, to.grant), with_condition)
     }
 
-    /// What this token tests the record for, if it could match as cover.
-    pub(super) fn condition(&self, token: usize, input: &Input) -> Option<u64> {
-        let conditions = self.conditions.get(token).filter(|conditions| !conditions.is_empty())?;
-        conditions.get(&Record::parse(input.as_ref()).ok()?.key()).copied()
+    /// What this token tests that generation's records for, if they could match as cover.
+    pub(super) fn condition(&self, token: usize, key: Option<KeyId>) -> Option<u64> {
+        self.conditions.get(token)?.get(&key?).copied()
     }
+}
+
+pub(super) fn key_of(input: &Input) -> Option<KeyId> {
+    Record::parse(input.as_ref()).ok().map(|record| record.key())
 }
