@@ -2,10 +2,11 @@ use std::sync::Arc;
 
 use arc_swap::ArcSwap;
 use blindsieve::{Budget, Forwarded, GrantId, Kind, MToken, Opened, Opener, RecordError, Row};
+use blindsieve_files::FileWatcher;
 
 use crate::error::{Error, Fault};
 use crate::process::Workplace;
-use crate::source::{Identities, Seen, Source};
+use crate::source::{Identities, Source};
 
 /// The grant that the value of a record's `blindsieve.grant` header names.
 pub fn grant_in(header: &[u8]) -> Option<GrantId> {
@@ -31,7 +32,7 @@ pub struct Opening {
     newest: ArcSwap<MToken>,
     producer_column: Option<String>,
     budget: Budget,
-    workplace: Workplace<(Opener, Seen)>,
+    workplace: Workplace<(Opener, FileWatcher)>,
 }
 
 impl Opening {
@@ -74,11 +75,11 @@ impl Opening {
 
     fn current<'a>(
         &self,
-        state: &'a mut Option<(Opener, Seen)>,
+        state: &'a mut Option<(Opener, FileWatcher)>,
         warnings: &mut Vec<String>,
     ) -> Result<&'a mut Opener, Error> {
-        let (mut opener, mut seen) =
-            state.take().map(|(it, seen)| (Some(it), seen)).unwrap_or_default();
+        let (mut opener, mut watcher) =
+            state.take().map(|(it, watcher)| (Some(it), watcher)).unwrap_or_default();
         let load = || self.source.load(Kind::MToken, self.identities.as_ref(), MToken::from_bytes);
         let old = self.newest.load_full();
         let objection = |new: &MToken| match (new.stream(), new.subscriber())
@@ -87,12 +88,12 @@ impl Opening {
             true => (new.serial() < old.serial()).then_some("it is older"),
             false => Some("it is another owner's or subscriber's"),
         };
-        if let Some(new) = self.source.replacement((&mut seen, warnings), load, objection) {
+        if let Some(new) = self.source.replacement((&mut watcher, warnings), load, objection) {
             opener.take_if(|it| it.token().as_bytes() != new.as_bytes());
             self.newest.store(Arc::new(new));
         }
         let opener = opener.map_or_else(|| self.opener_for(&self.newest.load()), Ok)?;
-        Ok(&mut state.insert((opener, seen)).0)
+        Ok(&mut state.insert((opener, watcher)).0)
     }
 
     fn opener_for(&self, token: &MToken) -> Result<Opener, Error> {

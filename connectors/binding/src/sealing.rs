@@ -3,11 +3,12 @@ use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwap;
 use blindsieve::{Budget, Kind, PublicKey, Reuse, Schema, SealError, Sealer, Signer};
+use blindsieve_files::FileWatcher;
 use blindsieve_formats::{Fitter, Hint, RawRow, ReadOptions};
 
 use crate::error::{Error, Fault};
 use crate::process::Workplace;
-use crate::source::{Seen, Source};
+use crate::source::Source;
 
 /// How rows are sealed.
 pub struct SealingOptions {
@@ -39,7 +40,7 @@ pub struct Sealing {
 struct State {
     sealer: Sealer,
     fitter: Fitter,
-    seen: Seen,
+    watcher: FileWatcher,
 }
 
 impl Sealing {
@@ -107,7 +108,8 @@ impl Sealing {
         state: &'a mut Option<State>,
         warnings: &mut Vec<String>,
     ) -> Result<&'a mut State, Error> {
-        let mut seen = state.as_mut().map(|it| std::mem::take(&mut it.seen)).unwrap_or_default();
+        let mut watcher =
+            state.as_mut().map(|it| std::mem::take(&mut it.watcher)).unwrap_or_default();
         let load = || self.source.load(Kind::PublicKey, None, PublicKey::from_bytes);
         let old = self.newest.load_full();
         let objection = |new: &PublicKey| match new.id().generation() > old.id().generation() {
@@ -115,12 +117,14 @@ impl Sealing {
             false if new.id() != old.id() => Some("it is of no later generation"),
             _ => None,
         };
-        let key =
-            self.source.replacement((&mut seen, warnings), load, objection).map_or(old, Arc::new);
+        let key = self
+            .source
+            .replacement((&mut watcher, warnings), load, objection)
+            .map_or(old, Arc::new);
         self.newest.store(key.clone());
         // If the newest key cannot be used, nothing is sealed with an older one.
         let usable = state.take().filter(|state| state.sealer.key().id() == key.id());
-        Ok(state.insert(State { seen, ..usable.map_or_else(|| self.state_for(&key), Ok)? }))
+        Ok(state.insert(State { watcher, ..usable.map_or_else(|| self.state_for(&key), Ok)? }))
     }
 
     fn state_for(&self, key: &PublicKey) -> Result<State, Error> {
@@ -135,7 +139,7 @@ impl Sealing {
         Ok(State {
             sealer: sealer.map_err(|why| Fault::Setup.because(why))?,
             fitter,
-            seen: Seen::default(),
+            watcher: FileWatcher::default(),
         })
     }
 }

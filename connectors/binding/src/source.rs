@@ -1,14 +1,14 @@
 //! Where a key, token, signer or identity comes from.
 
 use std::fmt::Display;
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::Read;
-use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 
-use age::armor::ArmoredReader;
-use age::{Decryptor, IdentityFile, NoCallbacks};
+use age::{DecryptError, IdentityFile, NoCallbacks};
 use blindsieve::Kind;
+use blindsieve_files::FileWatcher;
+use blindsieve_files::age::{Identity, decrypt, is_encrypted};
 use zeroize::Zeroizing;
 
 use crate::error::{Error, Fault};
@@ -21,44 +21,20 @@ pub enum Source {
     Bytes(Zeroizing<Vec<u8>>),
 }
 
-/// Differs once a file is written to or replaced.
-#[derive(Clone, Copy, PartialEq)]
-struct Stamp(u64, u64, i64, i64);
-
-/// The file as it was at the last look.
-#[derive(Default)]
-pub(crate) struct Seen {
-    stamp: Option<Stamp>,
-    /// If so it is tried again, since the trouble may have been the machine's.
-    was_unreadable: bool,
-}
-
-pub(crate) struct Identities(Vec<Box<dyn age::Identity + Send + Sync>>);
+pub(crate) struct Identities(Vec<Identity>);
 
 impl Source {
-    /// `None` for what cannot be read again, such as a pipe.
-    fn stamp(&self) -> Option<Stamp> {
-        let Self::File(path) = self else { return None };
-        let file = fs::metadata(path).ok().filter(fs::Metadata::is_file)?;
-        Some(Stamp(file.ino(), file.len(), file.ctime(), file.ctime_nsec()))
-    }
-
     /// What the file holds, if it has changed and `objection` finds nothing against that.
     pub(crate) fn replacement<T>(
         &self,
-        (seen, warnings): (&mut Seen, &mut Vec<String>),
+        (watcher, warnings): (&mut FileWatcher, &mut Vec<String>),
         load: impl FnOnce() -> Result<T, Error>,
         objection: impl FnOnce(&T) -> Option<&'static str>,
     ) -> Option<T> {
-        let is_new = seen.stamp.replace(self.stamp()?) != seen.stamp;
-        let loaded = (is_new || seen.was_unreadable).then(load)?;
-        let is_news = is_new || loaded.is_ok();
-        seen.was_unreadable = loaded.is_err();
-        let checked =
-            loaded.and_then(|it| objection(&it).map_or(Ok(it), |why| Err(self.blame("", why))));
-        let warning = checked.as_ref().err().filter(|_| is_news);
-        warnings.extend(warning.map(|error| format!("{error}; keeping the one read before")));
-        checked.ok()
+        let Self::File(path) = self else { return None };
+        let check = |new| objection(&new).map_or(Ok(new), |why| Err(self.blame("", why)));
+        let warn = |error: &Error| warnings.push(format!("{error}; keeping the one read before"));
+        watcher.reload(path, load)?.and_then(check).inspect_err(warn).ok()
     }
 
     pub(crate) fn blame(&self, what: &str, why: impl Display) -> Error {
@@ -105,27 +81,18 @@ impl Source {
         identities: Option<&Identities>,
         parse: impl Fn(&[u8]) -> Result<T, E>,
     ) -> Result<T, Error> {
-        let is_encrypted =
-            |start: &[u8]| start.starts_with(b"age-en") || start.starts_with(b"-----B");
         let check = |start: &[u8]| match is_encrypted(start) {
             true => Ok(()),
             false => kind.check(start).map_err(|error| error.to_string()),
         };
         let plain = self.read(check).and_then(|bytes| match identities {
             _ if !is_encrypted(&bytes) => Ok(bytes),
-            Some(identities) => identities.decrypt(&bytes).map_err(|why| format!("age: {why}")),
+            Some(identities) => decrypt(&bytes, &identities.0)
+                .and_then(|secret| secret.ok_or(DecryptError::NoMatchingKeys))
+                .map_err(|why| format!("age: {why}")),
             None => Err("it is encrypted with age, and no identity was given for it".into()),
         });
         let parsed = plain.and_then(|bytes| parse(&bytes).map_err(|error| error.to_string()));
         parsed.map_err(|why| self.blame("the bytes given", why))
-    }
-}
-
-impl Identities {
-    fn decrypt(&self, encrypted: &[u8]) -> Result<Zeroizing<Vec<u8>>, age::DecryptError> {
-        let decryptor = Decryptor::new_buffered(ArmoredReader::new(encrypted))?;
-        let mut secret = Zeroizing::new(Vec::with_capacity(encrypted.len()));
-        decryptor.decrypt(self.0.iter().map(|it| &**it as _))?.read_to_end(&mut secret)?;
-        Ok(secret)
     }
 }

@@ -5,6 +5,8 @@ use blindsieve::{FormatError, RecordError, SealError, SubscriberName, Suggestion
 use blindsieve_formats::{DeserializeError, InferError, ReadError};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
 
+use crate::hint::Hint;
+
 /// Where a record is in Kafka.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -23,7 +25,8 @@ impl fmt::Display for Position {
     }
 }
 
-/// Why a role stopped. It never holds a cell's value or a secret.
+/// Why a role stopped. It never holds a cell's value or a secret. See also its
+/// [`hint`](Self::hint).
 #[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -52,7 +55,7 @@ pub enum Error {
     #[error("Kafka failed: {0}")]
     Kafka(String),
     /// Another process runs under this instance name.
-    #[error("another process has taken over as instance {0:?}; give each one its own --instance")]
+    #[error("another process has taken over as instance {0:?}")]
     DuplicateInstance(String),
     /// The control topics lack what is named.
     #[error("{0} is not published; the owner must run `blindsieve publish`")]
@@ -76,10 +79,10 @@ pub enum Error {
     #[error("{1} (schema of generation {0})")]
     Row(u32, Arc<ReadError>),
     /// A record of a source topic does not fit the schema.
-    #[error("{0}: {1}; --skip-bad passes over such records")]
+    #[error("{0}: {1}")]
     Unfit(Position, Arc<ReadError>),
     /// A record of a subscriber's topic cannot be opened.
-    #[error("{0}: {1}; --skip-unreadable passes over such records")]
+    #[error("{0}: {1}")]
     Unopenable(Position, RecordError),
     /// An opened row does not fit the caller's type.
     #[error("{0}: {1}")]
@@ -106,9 +109,7 @@ pub enum Error {
     #[error("cannot take keys from {0:?}: the M-token opens no such column{1}")]
     KeyColumn(String, Suggestion),
     /// A row has no value in the named column, which was to be its key.
-    #[error(
-        "{0}: key column {1:?} is null or not granted; --skip-unreadable passes over such rows"
-    )]
+    #[error("{0}: key column {1:?} is null or not granted")]
     NoKey(Position, String),
     /// The owner's entries are in effect, but a topic could not be created.
     #[error("{0}. The grants, revocations and keys are published all the same")]
@@ -123,18 +124,14 @@ pub enum Error {
     #[error("the schema registry at {0} is unavailable: {1}")]
     RegistryUnavailable(String, String),
     /// A record of a source topic names a schema, and no registry was given.
-    #[error(
-        "{0}: the record is in a schema registry's framing; give its URL with --schema-registry"
-    )]
+    #[error("{0}: the record is in a schema registry's framing")]
     NeedsRegistry(Position),
     /// A record of a source topic names a schema that the registry does not have.
-    #[error(
-        "{0}: the registry has no schema {1}; is --schema-registry the one that its writer uses?"
-    )]
+    #[error("{0}: the registry has no schema {1}")]
     UnknownSchema(Position, String),
     /// An opened row has a value that its Avro type cannot hold.
     #[cfg(feature = "avro")]
-    #[error("{0}: {1}; --skip-unreadable passes over such rows")]
+    #[error("{0}: {1}")]
     NotAvro(Position, blindsieve_formats::AvroError),
     /// No schema can be inferred from a record.
     #[error("{0}: {1}")]
@@ -145,24 +142,23 @@ pub enum Error {
 }
 
 impl Error {
-    /// The cause, if the fault lies with one record of a source topic.
-    pub(crate) fn why_unfit(&self) -> Option<String> {
+    /// The option that would avoid this error, or that it is about.
+    pub fn hint(&self) -> Option<Hint> {
         match self {
-            Self::Unfit(_, error) => Some(error.to_string()),
-            Self::UnknownSchema(at, _) => {
-                Some(self.to_string().replacen(&format!("{at}: "), "", 1))
+            Self::DuplicateInstance(_) => Some(Hint::Instance),
+            Self::Setting(key, _) if key == "transactional.id" || key == "group.instance.id" => {
+                Some(Hint::Instance)
             }
+            Self::Setting(key, _) => [Hint::TopicPrefix, Hint::TopicConfig, Hint::ProducerColumn]
+                .into_iter()
+                .find(|hint| hint.field() == key),
+            Self::Unfit(..) => Some(Hint::SkipUnfit),
+            Self::Unopenable(..) | Self::NoKey(..) => Some(Hint::SkipUnreadable),
+            #[cfg(feature = "avro")]
+            Self::NotAvro(..) => Some(Hint::SkipUnreadable),
+            Self::NeedsRegistry(_) | Self::UnknownSchema(..) => Some(Hint::SchemaRegistry),
             _ => None,
         }
-    }
-
-    /// Whether the fault lies with one row that a bridge has opened.
-    pub(crate) fn is_unwritable_row(&self) -> bool {
-        #[cfg(feature = "avro")]
-        if let Self::NotAvro(..) = self {
-            return true;
-        }
-        matches!(self, Self::NoKey(..))
     }
 
     /// `subject` is what the failed call was about, such as `topic flights.sealed`.

@@ -16,6 +16,9 @@ const SAMPLE: i64 = 100_000;
 
 /// Writes a schema that accepts a topic's latest 100,000 records, as [`blindsieve_formats::infer`]
 /// does for a file. It commits nothing.
+///
+/// # Errors
+/// Those of [connecting](crate#errors) and of the registry, [`Error::Unusable`] and [`Error::Infer`].
 pub async fn infer_from_topic(
     topic: &str,
     stream: &StreamName,

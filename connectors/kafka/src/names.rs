@@ -5,6 +5,7 @@ use std::sync::Arc;
 use blindsieve::{StreamName, SubscriberName};
 
 use crate::error::Error;
+use crate::hint::Hint;
 
 /// Leaves room for the longest names of a stream and a subscriber, in the 249 that Kafka allows.
 const PREFIX_LENGTH: usize = 100;
@@ -36,7 +37,7 @@ impl Names {
         if prefix.len() > PREFIX_LENGTH || !prefix.chars().all(is_allowed) {
             let why =
                 format!("it may have up to {PREFIX_LENGTH} of A-Z, a-z, 0-9, '.', '_' and '-'");
-            return Err(Error::Setting("--topic-prefix".into(), why));
+            return Err(Error::Setting(Hint::TopicPrefix.field().into(), why));
         }
         Ok(Self { stream: stream.clone(), prefix: prefix.into() })
     }

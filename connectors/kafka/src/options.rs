@@ -6,11 +6,24 @@ use blindsieve::{Budget, Reuse, Signer};
 use blindsieve_formats::ReadOptions;
 use rdkafka::ClientConfig;
 
+use crate::hint::Hint;
 use crate::login::Login;
 use crate::metrics::Metrics;
 
-/// How a role runs. A [`ClientConfig`] converts into the defaults, and a role ignores the fields
-/// that are not about it.
+/// How a role runs. A [`ClientConfig`] converts into the defaults.
+///
+/// Every role reads `kafka`, `login`, `topic_prefix` and `option_name`, and of the rest only these:
+///
+/// | Role | Fields |
+/// |---|---|
+/// | [`publish`](crate::publish) | `budget`, `partitions`, `subscriber_partitions`, `replicas`, `topic_config` |
+/// | [`Producer`](crate::Producer) | `budget`, `metrics`, `read`, `reuse`, `signer`, `partition_by` |
+/// | [`produce_from_topic`](crate::produce_from_topic) | Those, and `instance`, `until_end`, `skip_bad`, `other_cluster`, `schema_registry` |
+/// | [`run_selector`](crate::run_selector) | `budget`, `metrics`, `instance`, `until_end`, `give_up_after` |
+/// | [`replay`](crate::replay) | `budget`, `metrics` |
+/// | [`Consumer`](crate::Consumer) | `budget`, `metrics`, `instance`, `until_end`, `skip_bad`, `producer_column` |
+/// | [`consume_to_topic`](crate::consume_to_topic) | Those, and `other_cluster`, `key_column`, `schema_registry`, `avro` |
+/// | [`infer_from_topic`](crate::infer_from_topic) | `read`, `schema_registry` |
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct Options {
@@ -67,6 +80,8 @@ pub struct Options {
     /// It needs the [`schema_registry`](Self::schema_registry).
     #[cfg(feature = "avro")]
     pub avro: Option<blindsieve_formats::AvroTypes>,
+    /// What logs and warnings call an option. The default is [`Hint::field`].
+    pub option_name: fn(Hint) -> &'static str,
 }
 
 /// How to reach a bridge's other cluster. It shares no setting with the stream's.
@@ -145,6 +160,7 @@ impl From<ClientConfig> for Options {
             schema_registry: None,
             #[cfg(feature = "avro")]
             avro: None,
+            option_name: Hint::field,
         }
     }
 }

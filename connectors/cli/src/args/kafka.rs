@@ -6,8 +6,8 @@ use blindsieve_kafka::{ClientConfig, Options, OtherCluster};
 use clap::Args;
 
 use crate::monitor::Monitor;
-use crate::oauth;
 use crate::settings::{KafkaSettings, UsageError};
+use crate::{hints, oauth};
 
 #[derive(Args)]
 #[command(next_help_heading = "Kafka")]
@@ -32,6 +32,7 @@ impl KafkaArgs {
         let mut options = Options::from(with_brokers(config, "--brokers")?);
         options.topic_prefix = self.topic_prefix.clone().unwrap_or_default();
         options.login = self.oauth_command.as_deref().map(oauth::login);
+        options.option_name = hints::kafka::flag;
         Ok(options)
     }
 

@@ -1,6 +1,6 @@
 //! Secrets encrypted with age: to whom they are encrypted, and with what they are opened.
 
-use std::io::{self, Read, Write};
+use std::io::{self, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -10,6 +10,8 @@ use age::armor::{ArmoredReader, ArmoredWriter, Format};
 use age::secrecy::SecretString;
 use age::{DecryptError, Decryptor, Encryptor, IdentityFile, plugin};
 use anyhow::{Context, Result, anyhow, bail, ensure};
+pub(crate) use blindsieve_files::age::is_encrypted;
+use blindsieve_files::age::{Identity, decrypt};
 use zeroize::Zeroizing;
 
 use crate::files;
@@ -22,11 +24,6 @@ const SCRYPT_READS_UP_TO: u8 = 20;
 const IDENTITY_BYTES: usize = 1 << 16;
 
 pub(crate) const ARMOR_START: &str = "-----BEGIN AGE ENCRYPTED FILE-----";
-
-/// Six bytes are enough to tell.
-pub(crate) fn is_encrypted(start: &[u8]) -> bool {
-    start.starts_with(b"age-en") || start.starts_with(&ARMOR_START.as_bytes()[..6])
-}
 
 /// Whom to encrypt to.
 pub(crate) struct Recipient(Box<dyn age::Recipient + Send + Sync>);
@@ -83,7 +80,7 @@ impl Recipient {
 
 /// What to decrypt with.
 #[derive(Default)]
-pub(crate) struct Identities(Vec<Box<dyn age::Identity + Send + Sync>>);
+pub(crate) struct Identities(Vec<Identity>);
 
 impl Identities {
     /// As `age-keygen` writes them.
@@ -131,19 +128,10 @@ impl Identities {
 
     /// `None` if it is encrypted to none of them.
     pub(crate) fn open(&self, encrypted: &[u8]) -> Result<Option<Zeroizing<Vec<u8>>>> {
-        for identity in &self.0 {
-            let decryptor = Decryptor::new_buffered(ArmoredReader::new(encrypted))?;
-            match decryptor.decrypt([&**identity as _].into_iter()) {
-                Err(DecryptError::NoMatchingKeys | DecryptError::DecryptionFailed) => {}
-                reader => {
-                    // It is shorter than its encryption, so the buffer never moves.
-                    let mut secret = Zeroizing::new(Vec::with_capacity(encrypted.len()));
-                    reader?.read_to_end(&mut secret).context("it is damaged")?;
-                    return Ok(Some(secret));
-                }
-            }
-        }
-        Ok(None)
+        decrypt(encrypted, &self.0).map_err(|error| match error {
+            DecryptError::Io(error) => anyhow!(error).context("it is damaged"),
+            other => other.into(),
+        })
     }
 }
 

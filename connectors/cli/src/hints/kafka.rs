@@ -1,23 +1,50 @@
 //! The flags for the hints of `blindsieve-kafka`.
 
-use blindsieve_kafka::Error;
+use blindsieve_kafka::{Error, Hint};
 
 use super::formats;
 
+pub(crate) fn flag(hint: Hint) -> &'static str {
+    match hint {
+        Hint::Instance => "--instance",
+        Hint::SkipUnfit => "--skip-bad",
+        Hint::SkipUnreadable => "--skip-unreadable",
+        Hint::SchemaRegistry => "--schema-registry",
+        Hint::Login => "--oauth-command",
+        Hint::GiveUpAfter => "--give-up-after",
+        Hint::TopicPrefix => "--topic-prefix",
+        Hint::TopicConfig => "--topic-config",
+        Hint::ProducerColumn => "--producer-column",
+        Hint::Replicas => "--replicas",
+        Hint::RecordBytes => "--max-record-bytes",
+        other => other.field(),
+    }
+}
+
 pub(crate) fn describe(error: &Error) -> String {
-    match error {
+    let cause = match error {
         Error::Row(generation, cause) => {
             format!("{} (schema of generation {generation})", formats::read(cause))
         }
-        Error::Unfit(at, cause) => {
-            format!("{at}: {}; --skip-bad passes over such records", formats::read(cause))
+        Error::Unfit(at, cause) | Error::Unusable(at, cause) => {
+            format!("{at}: {}", formats::read(cause))
         }
-        Error::NotAvro(at, cause) => {
-            let cause = formats::with_advice(cause, cause.hint());
-            format!("{at}: {cause}; --skip-unreadable passes over such rows")
-        }
-        Error::Unusable(at, cause) => format!("{at}: {}", formats::read(cause)),
+        Error::NotAvro(at, cause) => format!("{at}: {}", formats::with_advice(cause, cause.hint())),
         Error::Infer(topic, cause) => format!("topic {topic}: {}", formats::infer(cause)),
         _ => error.to_string(),
+    };
+    let Some(hint) = error.hint() else { return cause };
+    let flag = flag(hint);
+    match error {
+        Error::Setting(key, why) if key == hint.field() => format!("Kafka setting {flag}: {why}"),
+        Error::Setting(..) => format!("{cause}; use {flag}"),
+        Error::DuplicateInstance(_) => format!("{cause}; give each one its own {flag}"),
+        Error::Unfit(..) | Error::Unopenable(..) => {
+            format!("{cause}; {flag} passes over such records")
+        }
+        Error::NeedsRegistry(_) => format!("{cause}; give its URL with {flag}"),
+        Error::UnknownSchema(..) => format!("{cause}; is {flag} the one that its writer uses?"),
+        _ if hint == Hint::SkipUnreadable => format!("{cause}; {flag} passes over such rows"),
+        _ => format!("{cause}; see {flag}"),
     }
 }

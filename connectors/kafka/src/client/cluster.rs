@@ -15,6 +15,7 @@ use super::ffi::TopicDescription;
 use super::lookup;
 use super::offsets::{Incarnation, Watermarks};
 use crate::error::Error;
+use crate::hint::Hint;
 use crate::login::Login;
 use crate::options::Options;
 use crate::worker::{Closing, Stop};
@@ -27,6 +28,7 @@ pub(crate) struct Cluster {
     /// It reads uncommitted, so its watermarks count records of open transactions.
     probe: Closing<BaseConsumer<Events>>,
     pub(crate) stop: Stop,
+    pub(crate) option_name: fn(Hint) -> &'static str,
 }
 
 impl Cluster {
@@ -36,7 +38,7 @@ impl Cluster {
         any_topic: &str,
         stop: &Stop,
     ) -> Result<Arc<Self>, Error> {
-        Self::connect(&options.kafka, options.login.as_ref(), any_topic, stop)
+        Self::connect(&options.kafka, options.login.as_ref(), options, any_topic, stop)
     }
 
     /// The cluster that holds a bridge's plaintext, if that is another.
@@ -47,7 +49,7 @@ impl Cluster {
     ) -> Result<Option<Arc<Self>>, Error> {
         let other = options.other_cluster.as_ref();
         other
-            .map(|other| Self::connect(&other.kafka, other.login.as_ref(), topic, stop))
+            .map(|other| Self::connect(&other.kafka, other.login.as_ref(), options, topic, stop))
             .transpose()
     }
 
@@ -55,15 +57,20 @@ impl Cluster {
     fn connect(
         given: &ClientConfig,
         login: Option<&Login>,
+        options: &Options,
         any_topic: &str,
         stop: &Stop,
     ) -> Result<Arc<Self>, Error> {
         let config = Config::new(given, login)?;
         lookup::check_name(any_topic)?;
+        if config.lacks_login() {
+            let login = (options.option_name)(Hint::Login);
+            let why = format!("OAUTHBEARER needs {login} or sasl.oauthbearer.method=oidc");
+            return Err(Error::Authentication(why));
+        }
         login.map(Login::token).transpose().map_err(Error::Authentication)?;
-        let probe: BaseConsumer<Events> =
+        let probe: Closing<BaseConsumer<Events>> =
             config.clone().with("isolation.level", "read_uncommitted").create()?;
-        let probe = Closing::new(probe);
         let start = Instant::now();
         let mut wait = Duration::from_millis(500);
         while probe.fetch_metadata(Some(any_topic), wait).is_err() {
@@ -78,7 +85,7 @@ impl Cluster {
                 _ => wait = (2 * wait).min(CONNECT_TIMEOUT / 3),
             }
         }
-        Ok(Arc::new(Self { config, probe, stop: stop.clone() }))
+        Ok(Arc::new(Self { config, probe, stop: stop.clone(), option_name: options.option_name }))
     }
 
     pub(crate) fn client(&self) -> &Client<Events> {

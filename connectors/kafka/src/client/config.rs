@@ -13,6 +13,7 @@ use super::events::Events;
 use super::ffi;
 use crate::error::Error;
 use crate::login::Login;
+use crate::worker::Closing;
 
 /// Room in a Kafka record for its headers and framing.
 pub(crate) const RECORD_OVERHEAD: usize = 48 << 10;
@@ -29,7 +30,7 @@ const GUARDED: [(&[&str], &[&str], &str); 13] = [
     (&["allow.auto.create.topics"], &["false"], "send rows to topics that nobody reads"),
     (&["group.protocol"], &["classic"], "repeat rows after a rebalance"),
     (&["partition.assignment.strategy"], &["range", "roundrobin"], "lose rows in a rebalance"),
-    (&["transactional.id", "group.instance.id"], &[], "defeat fencing; use --instance"),
+    (&["transactional.id", "group.instance.id"], &[], "defeat fencing"),
     (&["enable.partition.eof"], &[], "hide the end of a topic"),
     (&["test.mock.num.brokers"], &[], "send rows to a mock cluster"),
 ];
@@ -69,7 +70,9 @@ const PRODUCER: &Defaults = &[
 ];
 
 /// Any of rdkafka's clients.
-pub(crate) trait KafkaClient: FromClientConfigAndContext<Events> {
+pub(crate) trait KafkaClient:
+    FromClientConfigAndContext<Events> + Send + Sync + 'static
+{
     fn base(&self) -> &Client<Events>;
 }
 
@@ -131,6 +134,15 @@ impl Config {
         self.get("bootstrap.servers").or(self.get("metadata.broker.list")).unwrap_or_default()
     }
 
+    /// Whether OAUTHBEARER is chosen, and nothing supplies its tokens.
+    pub(super) fn lacks_login(&self) -> bool {
+        let is = |key, value| self.get(key).is_some_and(|set| set.eq_ignore_ascii_case(value));
+        (is("sasl.mechanism", "OAUTHBEARER") || is("sasl.mechanisms", "OAUTHBEARER"))
+            && !(is("sasl.oauthbearer.method", "oidc") || self.login.is_some())
+            && !is("enable.sasl.oauthbearer.unsecure.jwt", "true")
+            && (is("security.protocol", "sasl_ssl") || is("security.protocol", "sasl_plaintext"))
+    }
+
     pub(crate) fn forbids_offset_reset(&self) -> bool {
         let policy = self.get("auto.offset.reset").or(self.get("topic.auto.offset.reset"));
         policy.is_some_and(|policy| policy.trim().eq_ignore_ascii_case("error"))
@@ -168,7 +180,7 @@ impl Config {
         Duration::from_millis(given.filter(|millis| *millis > 0).fold(60_000, u64::min))
     }
 
-    pub(crate) fn create<T: KafkaClient>(&self) -> Result<T, Error> {
+    pub(crate) fn create<T: KafkaClient>(&self) -> Result<Closing<T>, Error> {
         ffi::keep_openssl_past_exit();
         let client: T = (self.settings.create_with_context(Events::new(self.login.clone())))
             .map_err(|error| Error::kafka(&error, "client"))?;
@@ -176,7 +188,7 @@ impl Config {
         if let Some(Ok(token)) = self.login.as_ref().map(Login::oauth_token) {
             ffi::set_bearer_token(client.base(), token).map_err(Error::Authentication)?;
         }
-        Ok(client)
+        Ok(Closing::new(client))
     }
 
     fn with_defaults(mut self, defaults: &Defaults) -> Self {

@@ -71,8 +71,7 @@ impl ClientContext for Events {
         &self,
         _: Option<&str>,
     ) -> Result<OAuthToken, Box<dyn std::error::Error>> {
-        let why = "OAUTHBEARER needs --oauth-command or sasl.oauthbearer.method=oidc";
-        let token = self.login.as_ref().ok_or(why)?.oauth_token();
+        let token = self.login.as_ref().ok_or("nothing supplies bearer tokens")?.oauth_token();
         Ok(token.inspect_err(|why| tracing::warn!("{why}; trying again"))?)
     }
 

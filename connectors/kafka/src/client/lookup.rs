@@ -228,7 +228,7 @@ mod tests {
         let producer: BaseProducer = given.create().unwrap();
         producer.send(BaseRecord::<(), _>::to("t").payload("row")).unwrap();
         producer.flush(RETRY_TIMEOUT).unwrap();
-        let client: BaseConsumer<Events> = Config::new(&given, None).unwrap().create().unwrap();
+        let client = Config::new(&given, None).unwrap().create::<BaseConsumer<Events>>().unwrap();
         for _ in 0..50 {
             let failure = RDKafkaRespErr::RD_KAFKA_RESP_ERR_UNKNOWN;
             mock.request_errors(RDKafkaApiKey::ListOffsets, &[failure]);

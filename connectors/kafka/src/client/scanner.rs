@@ -27,11 +27,7 @@ impl Scanner {
         // librdkafka wants a group even to read without one. Nothing is committed to it.
         let config = cluster.config.consumer(&names.with("control"));
         let config = config.with("auto.offset.reset", "earliest").with("fetch.wait.max.ms", "10");
-        Ok(Self {
-            consumer: Closing::new(config.create()?),
-            stop: cluster.stop.clone(),
-            is_plaintext: false,
-        })
+        Ok(Self { consumer: config.create()?, stop: cluster.stop.clone(), is_plaintext: false })
     }
 
     pub(crate) fn of_plaintext(self) -> Self {

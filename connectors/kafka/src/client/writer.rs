@@ -30,7 +30,7 @@ pub(crate) struct Writer {
 
 impl Writer {
     pub(crate) fn new(config: &Config) -> Result<Self, Error> {
-        Ok(Self { producer: Closing::new(config.create()?), partitions: HashMap::new() })
+        Ok(Self { producer: config.create()?, partitions: HashMap::new() })
     }
 
     /// Looks each topic up once, and returns those that are missing or denied. A send to a missing

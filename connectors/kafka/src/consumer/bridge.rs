@@ -21,6 +21,10 @@ use crate::worker::{self, Worker};
 ///
 /// That topic holds plaintext, so it belongs on brokers that the subscriber trusts: see
 /// [`other_cluster`](Options::other_cluster).
+///
+/// # Errors
+/// Those of [connecting and of a group](crate#errors) and of the registry, [`Error::Unopenable`],
+/// [`Error::KeyColumn`], [`Error::NoKey`], `Error::NotAvro` and [`Error::Refused`].
 pub async fn consume_to_topic(
     topic: &str,
     token: impl Into<TokenSource>,

@@ -36,6 +36,9 @@ pub struct Delivery {
 
 impl Delivery {
     /// The row as a struct or a map.
+    ///
+    /// # Errors
+    /// [`Error::Deserialize`] if it does not fit `T`.
     pub fn deserialize<T: DeserializeOwned>(&self) -> Result<T, Error> {
         let row = blindsieve_formats::deserialize(&self.row);
         row.map_err(|error| Error::Deserialize(self.position.clone(), error))
@@ -59,6 +62,10 @@ pub struct Consumer {
 
 impl Consumer {
     /// Connects, and joins the subscriber's group.
+    ///
+    /// # Errors
+    /// Those of [connecting](crate#errors). The stream then yields those of a group, and
+    /// [`Error::Unopenable`].
     pub async fn connect(
         token: impl Into<TokenSource>,
         options: impl Into<Options>,
@@ -72,24 +79,17 @@ impl Consumer {
             Ok(engine.run(out, &requests))
         })?;
         if connected.await.is_err() {
-            return Err(worker
-                .join(std::future::pending::<()>())
-                .await
-                .err()
-                .unwrap_or(Error::Stopped));
+            return worker.join(std::future::pending::<()>()).await.and(Err(Error::Stopped));
         }
         let batch = Opened { epoch: 0, records: VecDeque::new() };
-        Ok(Self {
-            worker,
-            batches,
-            commits,
-            batch,
-            offsets: Offsets::new(),
-            has_uncommitted_rows: false,
-        })
+        let offsets = Offsets::new();
+        Ok(Self { worker, batches, commits, batch, offsets, has_uncommitted_rows: false })
     }
 
     /// Commits every row yielded so far. If Kafka is down, it waits.
+    ///
+    /// # Errors
+    /// [`Error::Denied`] or [`Error::Kafka`] if the broker refuses it.
     pub async fn commit(&mut self) -> Result<(), Error> {
         self.request_commit().await.unwrap_or(Err(Error::Stopped))
     }
@@ -101,6 +101,9 @@ impl Consumer {
     }
 
     /// Leaves the group, and commits nothing. Dropping the consumer does so too, without waiting.
+    ///
+    /// # Errors
+    /// [`Error::Unavailable`] if its thread has not ended within eight seconds.
     pub async fn close(self) -> Result<Totals, Error> {
         self.worker.join(std::future::ready(())).await
     }

@@ -7,6 +7,7 @@ use blindsieve::{Budget, Forwarded, MToken, Opened, Opener, RecordError, Row};
 use super::token_source::TokenSource;
 use crate::client::record::Input;
 use crate::error::{Error, Position};
+use crate::hint::Hint;
 use crate::metrics::Meter;
 use crate::options::Options;
 use crate::stage::Totals;
@@ -101,12 +102,10 @@ impl Opening {
                             bytes += input.weight();
                             Some(converted)
                         }
-                        Err(error) if self.skip_bad && error.is_unwritable_row() => {
-                            let error = error.to_string();
-                            tracing::warn!(
-                                "{}; skipped",
-                                error.rsplit_once("; ").unwrap_or_default().0
-                            );
+                        Err(error)
+                            if self.skip_bad && error.hint() == Some(Hint::SkipUnreadable) =>
+                        {
+                            tracing::warn!("{error}; skipped");
                             self.totals.rejected += 1;
                             None
                         }
@@ -169,13 +168,10 @@ fn opener_for(
 ) -> Result<Opener, Error> {
     let opener = Opener::new(token, budget).map_err(Error::Format)?;
     let Some(name) = producer_column else { return Ok(opener) };
-    let taken = || {
-        Error::Setting(
-            "--producer-column".into(),
-            format!("the grant has a column {name:?} already"),
-        )
-    };
-    opener.with_producer_column(name).ok_or_else(taken)
+    let why = format!("the grant has a column {name:?} already");
+    opener
+        .with_producer_column(name)
+        .ok_or(Error::Setting(Hint::ProducerColumn.field().into(), why))
 }
 
 fn latest_generation(token: &MToken) -> u32 {

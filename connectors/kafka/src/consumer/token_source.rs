@@ -2,6 +2,7 @@ use std::path::{Path, PathBuf};
 use std::{fmt, fs, io};
 
 use blindsieve::MToken;
+use blindsieve_files::FileWatcher;
 use zeroize::Zeroizing;
 
 use crate::error::Error;
@@ -19,32 +20,32 @@ impl TokenSource {
         Self { token, newer: Box::new(newer) }
     }
 
-    /// Reads a token file now, and again whenever it changes.
+    /// Reads a token file now, and again whenever it changes. A failed read is retried.
+    ///
+    /// # Errors
+    /// [`Error::Io`] if the first read fails, or finds no M-token.
     pub fn file(path: impl Into<PathBuf>) -> Result<Self, Error> {
         Self::watching(path, |path| {
             let failed = |error| Error::io(path.display(), error);
             let bytes = Zeroizing::new(fs::read(path).map_err(failed)?);
             MToken::from_bytes(&bytes)
-                .map_err(|it| failed(io::Error::new(io::ErrorKind::InvalidData, it)))
+                .map_err(|error| failed(io::Error::new(io::ErrorKind::InvalidData, error)))
         })
     }
 
     /// As [`TokenSource::file`], with your own way to read it, as for a file that is encrypted.
+    ///
+    /// # Errors
+    /// That of the first `read`.
     pub fn watching<E: fmt::Display>(
         path: impl Into<PathBuf>,
         mut read: impl FnMut(&Path) -> Result<MToken, E> + Send + 'static,
     ) -> Result<Self, E> {
-        let path = path.into();
-        let stamp_of =
-            |path: &PathBuf| fs::metadata(path).and_then(|it| Ok((it.modified()?, it.len()))).ok();
-        let mut stamp = stamp_of(&path);
-        Ok(Self::new(read(&path)?, move || {
-            let now = stamp_of(&path);
-            let has_changed = std::mem::replace(&mut stamp, now) != now;
-            let token = has_changed.then(|| read(&path))?;
-            token
-                .inspect_err(|error| tracing::warn!("{error:#}; keeping the M-token read before"))
-                .ok()
+        let (path, mut watcher) = (path.into(), FileWatcher::default());
+        let first = watcher.reload(&path, || read(&path)).unwrap_or_else(|| read(&path))?;
+        Ok(Self::new(first, move || {
+            let warn = |error: &E| tracing::warn!("{error:#}; keeping the M-token read before");
+            watcher.reload(&path, || read(&path))?.inspect_err(warn).ok()
         }))
     }
 

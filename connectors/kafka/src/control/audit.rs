@@ -15,8 +15,10 @@ use crate::client::events::Events;
 use crate::client::ffi::TopicDescription;
 use crate::client::{RETRY_TIMEOUT, lookup};
 use crate::error::Error;
+use crate::hint::Hint;
 use crate::names::Topic;
 use crate::stage::failure::Failure;
+use crate::worker::Closing;
 
 pub(super) const CLEANUP_POLICY: &str = "cleanup.policy";
 pub(super) const MAX_MESSAGE_BYTES: &str = "max.message.bytes";
@@ -27,7 +29,7 @@ const TOPICS_AT_ONCE: usize = 500;
 
 pub(super) struct Audit<'a> {
     cluster: &'a Cluster,
-    admin: AdminClient<Events>,
+    admin: Closing<AdminClient<Events>>,
     brokers: Vec<i32>,
     warnings: Vec<String>,
     /// Topics whose settings Kafka would not show.
@@ -117,7 +119,10 @@ impl<'a> Audit<'a> {
                     .is_ok_and(|limit: usize| limit < record_bytes)
                 {
                     let needed = record_bytes.saturating_add(RECORD_OVERHEAD);
-                    let harm = "refuses some rows that --max-record-bytes allows";
+                    let harm = &format!(
+                        "refuses some rows that {} allows",
+                        self.option(Hint::RecordBytes)
+                    );
                     self.warn(&topic, harm, MAX_MESSAGE_BYTES, &needed.to_string());
                 }
                 self.compare(&topic, &found, wanted);
@@ -136,9 +141,10 @@ impl<'a> Audit<'a> {
         if self.brokers.len() > 1 && !single.is_empty() {
             self.warnings.insert(0, format!(
                 "{} only one replica among {} brokers, so one lost disk loses records. Add more \
-                 with kafka-reassign-partitions.sh, and give --replicas for new topics",
+                 with kafka-reassign-partitions.sh, and give {} for new topics",
                 subject(&single),
-                self.brokers.len()
+                self.brokers.len(),
+                self.option(Hint::Replicas)
             ));
         }
     }
@@ -159,12 +165,14 @@ impl<'a> Audit<'a> {
 
     fn compare(&mut self, topic: &Topic, found: &ConfigResource, wanted: &Settings) {
         for (key, wanted) in wanted.iter().filter(|(key, wanted)| value(found, key) != *wanted) {
-            let harm = format!(
-                "exists with {key}={}, and --topic-config is for new topics",
-                value(found, key)
-            );
+            let (found, option) = (value(found, key), self.option(Hint::TopicConfig));
+            let harm = format!("exists with {key}={found}, and {option} is for new topics");
             self.warn(topic, &harm, key, wanted);
         }
+    }
+
+    fn option(&self, hint: Hint) -> &'static str {
+        (self.cluster.option_name)(hint)
     }
 
     fn warn(&mut self, topic: &Topic, harm: &str, key: &str, value: &str) {

@@ -15,6 +15,7 @@ use crate::client::config::RECORD_OVERHEAD;
 use crate::client::record::Output;
 use crate::client::scanner::Scanner;
 use crate::error::Error;
+use crate::hint::Hint;
 use crate::names::{Names, Topic};
 use crate::options::Options;
 use crate::stage::transactor::Transactor;
@@ -70,6 +71,9 @@ pub struct Published {
 
 impl Publication {
     /// Signs the owner's state. `stored` may give a subscriber's P-token, to save making it again.
+    ///
+    /// # Errors
+    /// Those of [`Owner::authorize_sel`].
     pub fn new(
         owner: &Owner,
         mut stored: impl FnMut(&SubscriberName) -> Option<PToken>,
@@ -124,7 +128,11 @@ fn place_of(entry: &Entry) -> Place {
 ///
 /// Every row produced after it returns is judged by this state. It is idempotent, and it refuses
 /// a state that does not descend from the published one. A topic that cannot be created holds back
-/// no revocation, replaced grant or rotation: see [`Error::PartlyPublished`].
+/// no revocation, replaced grant or rotation.
+///
+/// # Errors
+/// Those of [connecting](crate#errors), [`Error::StaleOwner`], [`Error::OtherOwner`],
+/// [`Error::PartlyPublished`], and [`Error::Refused`] for entries that outgrow their topic.
 pub async fn publish(
     publication: Publication,
     options: impl Into<Options>,
@@ -213,7 +221,7 @@ fn check_topic_config(settings: &Settings) -> Result<(), Error> {
     let refused = |key: &str, why: &str| Err(Error::Setting(key.into(), why.into()));
     settings.iter().try_for_each(|(key, value)| match &key[..] {
         _ if key.contains('\0') || value.contains('\0') => {
-            refused("--topic-config", "it holds a NUL")
+            refused(Hint::TopicConfig.field(), "it holds a NUL")
         }
         CLEANUP_POLICY if value.contains("compact") => {
             refused(key, "rows have no key, so a compacted topic refuses them")

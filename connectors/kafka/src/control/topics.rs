@@ -12,6 +12,7 @@ use crate::client::cluster::Cluster;
 use crate::client::events::Events;
 use crate::client::ffi::TopicDescription;
 use crate::error::Error;
+use crate::hint::Hint;
 use crate::names::Topic;
 use crate::worker;
 
@@ -73,7 +74,7 @@ fn create_at_once(
     replicas: Option<u16>,
     settings: &Settings,
 ) -> Result<Vec<String>, Error> {
-    let admin: AdminClient<Events> = cluster.config.create()?;
+    let admin = cluster.config.create::<AdminClient<Events>>()?;
     let new = topics.iter().map(|(topic, partitions)| {
         // -1 leaves the number of replicas to the broker's default.
         let replicas = TopicReplication::Fixed(replicas.map_or(-1, i32::from));
@@ -95,7 +96,10 @@ fn create_at_once(
         match code {
             Code::TopicAlreadyExists => {}
             Code::TopicAuthorizationFailed => return Err(Error::Denied(what)),
-            Code::InvalidConfig => return Err(Error::Kafka(format!("{what}; see --topic-config"))),
+            Code::InvalidConfig => {
+                let option = (cluster.option_name)(Hint::TopicConfig);
+                return Err(Error::Kafka(format!("{what}; see {option}")));
+            }
             Code::InvalidReplicationFactor => {
                 return Err(Error::Kafka(format!(
                     "{what}; there must be a broker for each replica"

@@ -84,6 +84,9 @@ fn now() -> f64 {
 
 impl Metrics {
     /// Registers the metrics, whose names start with `blindsieve_`. Do so once for a registry.
+    ///
+    /// # Errors
+    /// If the registry has them already.
     pub fn new(registry: &Registry) -> prometheus::Result<Self> {
         Families::register(registry).map(|families| Self(Arc::new(families)))
     }

@@ -5,6 +5,7 @@ use super::sealing::Sealing;
 use crate::client::cluster::Cluster;
 use crate::client::record::Input;
 use crate::error::{Error, Position};
+use crate::hint::Hint;
 use crate::metrics::{Meter, Role};
 use crate::names::{Names, Topic};
 use crate::options::Options;
@@ -23,6 +24,10 @@ use crate::worker::Worker;
 /// to `on_skipped` with the cause once that is committed. Its content goes nowhere.
 ///
 /// The topic may be on an [`other_cluster`](Options::other_cluster).
+///
+/// # Errors
+/// Those of [`Producer::connect`](crate::Producer::connect), of [a group](crate#errors) and of
+/// the registry, and [`Error::Unfit`].
 pub async fn produce_from_topic(
     topic: &str,
     key: &PublicKey,
@@ -51,12 +56,8 @@ pub async fn produce_from_topic(
             Some(other) => (other, Some(Anchor { cluster, topic: names.sealed() })),
             None => (cluster, None),
         };
-        Runner::run(
-            bridge,
-            SourceSpec { origin, topic, is_plaintext: true, group, anchor },
-            &options,
-            meter,
-        )
+        let spec = SourceSpec { origin, topic, is_plaintext: true, group, anchor };
+        Runner::run(bridge, spec, &options, meter)
     })?;
     stage::unless_stopped(worker.join(shutdown).await)
 }
@@ -87,6 +88,18 @@ impl<F> Bridge<F> {
     }
 }
 
+/// The cause, if the fault lies with one record of the source topic.
+fn why_unfit(error: &Error, options: &Options) -> Option<String> {
+    match error {
+        Error::Unfit(_, error) => Some(options.read.explain(error)),
+        Error::UnknownSchema(_, id) => Some(format!(
+            "the registry has no schema {id}; is {} the one that its writer uses?",
+            (options.option_name)(Hint::SchemaRegistry)
+        )),
+        _ => None,
+    }
+}
+
 impl<F: FnMut(&Position, &str)> Stage for Bridge<F> {
     fn refresh(&mut self) -> Result<(), Error> {
         self.reader.check_rested()?;
@@ -110,7 +123,9 @@ impl<F: FnMut(&Position, &str)> Stage for Bridge<F> {
                         rows.push(row);
                         sources.push(position);
                     }
-                    (Err(error), Some(dead)) if let Some(why) = error.why_unfit() => {
+                    (Err(error), Some(dead))
+                        if let Some(why) = why_unfit(&error, &self.sealing.options) =>
+                    {
                         batch.push(Reason::Unfit.letter(dead, position, &why));
                         self.skipped.push((position.clone(), why));
                     }

@@ -46,6 +46,10 @@ pub struct Producer {
 
 impl Producer {
     /// Connects, and reads the newest key. `key` pins the owner, and must itself be published.
+    ///
+    /// # Errors
+    /// Those of [connecting](crate#errors), [`Error::NotPublished`], [`Error::PartitionColumn`], and
+    /// [`Error::Seal`] for a missing or wrong signer.
     pub async fn connect(key: &PublicKey, options: impl Into<Options>) -> Result<Self, Error> {
         let (pinned, options) = (key.clone(), options.into());
         let (shared, (jobs, queue)) = (Arc::<Shared>::default(), mpsc::channel());
@@ -60,14 +64,8 @@ impl Producer {
             Err(error) => _ = reply.send(Err(error)),
         })?;
         let key = connected.await.unwrap_or(Err(Error::Stopped))?;
-        Ok(Self {
-            jobs,
-            shared,
-            key,
-            ended: ended.shared(),
-            window_bytes: 0,
-            windows: VecDeque::new(),
-        })
+        let (ended, windows) = (ended.shared(), VecDeque::new());
+        Ok(Self { jobs, shared, key, ended, window_bytes: 0, windows })
     }
 
     /// The newest key at the time it connected. It moves on to later ones by itself.
@@ -77,7 +75,11 @@ impl Producer {
 
     /// Seals a struct or a map, and resolves once Kafka has acknowledged it.
     ///
-    /// Calls that overlap are batched. A row that does not fit the schema fails only its own call.
+    /// Calls that overlap are batched.
+    ///
+    /// # Errors
+    /// [`Error::Row`] fails only this call. [`Error::Refused`], [`Error::Denied`] and
+    /// [`Error::Unavailable`] end the producer.
     pub async fn send_row(&self, row: &(impl Serialize + ?Sized)) -> Result<(), Error> {
         let raw = RawRow::from_serialize(row);
         let raw = raw.map_err(|error| Error::Row(self.key.id().generation(), error.into()))?;
@@ -166,14 +168,8 @@ impl Sink<RawRow> for Producer {
 impl Clone for Producer {
     fn clone(&self) -> Self {
         let (jobs, shared, key) = (self.jobs.clone(), self.shared.clone(), self.key.clone());
-        Self {
-            jobs,
-            shared,
-            key,
-            ended: self.ended.clone(),
-            window_bytes: 0,
-            windows: VecDeque::new(),
-        }
+        let (ended, windows) = (self.ended.clone(), VecDeque::new());
+        Self { jobs, shared, key, ended, window_bytes: 0, windows }
     }
 }
 

@@ -20,7 +20,7 @@ use crate::worker;
 pub(super) struct Sealing {
     keys: ControlReader,
     current: Generation,
-    options: Options,
+    pub(super) options: Options,
     pub(super) sealed: Topic,
     clock: Instant,
     meter: Meter,

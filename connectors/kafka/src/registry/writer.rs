@@ -6,6 +6,7 @@ use serde_json::json;
 
 use super::http::{self, Http};
 use crate::error::{Error, Position};
+use crate::hint::Hint;
 use crate::options::Options;
 
 pub(crate) struct AvroWriter {
@@ -25,8 +26,8 @@ impl AvroWriter {
         topic: &str,
     ) -> Result<Option<Self>, Error> {
         let Some(types) = options.avro else { return Ok(None) };
-        let missing =
-            || Error::RegistrySetting("URL".into(), "Avro needs --schema-registry".into());
+        let why = format!("Avro needs {}", (options.option_name)(Hint::SchemaRegistry));
+        let missing = || Error::RegistrySetting("URL".into(), why);
         let registry = Http::new(options.schema_registry.as_ref().ok_or_else(missing)?)?;
         let (stream, subject) = (stream.clone(), format!("{topic}-value"));
         Ok(Some(Self { registry, types, stream, subject, registered: Vec::new() }))

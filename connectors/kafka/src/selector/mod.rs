@@ -31,6 +31,9 @@ use crate::worker::{self, Stop, ThrottledWarning, Worker};
 ///
 /// Any generation's key will do: it only pins the owner. For more throughput run more selectors,
 /// each with its own [`instance`](Options::instance).
+///
+/// # Errors
+/// Those of [connecting and of a group](crate#errors), and [`Error::NotPublished`].
 pub async fn run_selector(
     key: &PublicKey,
     options: impl Into<Options>,

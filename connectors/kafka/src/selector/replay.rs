@@ -21,7 +21,7 @@ use crate::stage::batch_sizer::BatchSizer;
 use crate::stage::failure::Failure;
 use crate::stage::transactor::Transactor;
 use crate::stage::{Batch, Totals};
-use crate::worker::{self, Closing, Stop, ThrottledWarning, Worker};
+use crate::worker::{self, Stop, ThrottledWarning, Worker};
 
 const PENDING_BYTES: usize = 4 << 20;
 
@@ -31,6 +31,10 @@ const PENDING_BYTES: usize = 4 << 20;
 /// running or be up to date. If it fails or `shutdown` stops it, run it again: it leaves no gap
 /// and no duplicate. Only with cover, a row that came under another condition may come again.
 /// Records too large for the budget or for that topic count as [`rejected`](Totals::rejected).
+///
+/// # Errors
+/// Those of [connecting](crate#errors), [`Error::NotPublished`], [`Error::NoGrant`],
+/// [`Error::Remade`], [`Error::Refused`] and [`Error::Stopped`].
 pub async fn replay(
     subscriber: &SubscriberName,
     key: &PublicKey,
@@ -98,7 +102,7 @@ fn await_selectors(
     watermarks: &Watermarks,
 ) -> Result<(), Error> {
     let (group, stop) = (names.selector_group(), &cluster.stop);
-    let observer = Closing::new(cluster.config.consumer(&group).create::<BaseConsumer<Events>>()?);
+    let observer = cluster.config.consumer(&group).create::<BaseConsumer<Events>>()?;
     let (start, mut warning) = (Instant::now(), ThrottledWarning::default());
     let committed = || {
         events::drain(&observer);

@@ -36,7 +36,7 @@ impl Member {
         let with_id = |config: Config, id| config.with("group.instance.id", id);
         let config = instance.into_iter().fold(config.source(group), with_id);
         Ok(Self {
-            consumer: Closing::new(config.create()?),
+            consumer: config.create()?,
             config,
             subject: format!("topic {topic} or group {group}"),
             topic,
@@ -52,7 +52,7 @@ impl Member {
 
     /// Starts again with a new consumer.
     pub(super) fn rejoin(&mut self) -> Result<(), Error> {
-        (self.consumer, self.has_assignment) = (Closing::new(self.config.create()?), false);
+        (self.consumer, self.has_assignment) = (self.config.create()?, false);
         self.subscribe()
     }
 

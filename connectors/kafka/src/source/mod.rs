@@ -59,7 +59,7 @@ impl SourceSpec {
 
     /// A consumer on the source's cluster, if the group's member is on another.
     fn separate_fetcher(&self) -> Result<Option<Client>, Error> {
-        let create = |_| self.origin.config.source(&self.group).create().map(Closing::new);
+        let create = |_| self.origin.config.source(&self.group).create();
         self.anchor.as_ref().map(create).transpose()
     }
 }

@@ -20,6 +20,7 @@ use unavailable::UnavailableTopics;
 use crate::client::RETRY_TIMEOUT;
 use crate::client::record::{Body, Input, Output};
 use crate::error::Error;
+use crate::hint::Hint;
 use crate::metrics::Meter;
 use crate::options::Options;
 use crate::source::{Source, SourceSpec};
@@ -112,9 +113,10 @@ impl<S: Stage> Runner<S> {
     ) -> Result<Totals, Error> {
         let (instance, stop) = (options.instance_name(), spec.origin.stop.clone());
         let id = format!("{}.{instance}", spec.group);
+        let limit_name = (options.option_name)(Hint::GiveUpAfter);
         let mut transactor = Transactor::new(spec.group_cluster(), id, options.budget.record_bytes)
             .giving_up_on(
-                options.give_up_after.map(|limit| UnavailableTopics::new(limit, "--give-up-after")),
+                options.give_up_after.map(|limit| UnavailableTopics::new(limit, limit_name)),
             );
         let timeout = RETRY_TIMEOUT.saturating_add(options.give_up_after.unwrap_or_default());
         worker::retry_for(timeout, &stop, || transactor.start())?;

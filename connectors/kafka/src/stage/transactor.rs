@@ -75,8 +75,9 @@ impl Transactor {
             tracing::warn!("the last transaction cannot be ended yet; going on as {spare}");
         }
         let writer = Writer::new(&self.config.clone().with("transactional.id", &self.id.name()))?;
-        let tries = if self.unavailable.is_some() { 1 } else { 3 };
-        self.call(&writer, tries, |producer| producer.init_transactions(TIMEOUT))?;
+        let tries = if self.unavailable.is_some() { 5 } else { 15 };
+        // Each call resumes the last, and short ones let it notice that it is told to stop.
+        self.call(&writer, tries, |producer| producer.init_transactions(TIMEOUT / 5))?;
         self.id.transaction_ended();
         self.writer = Some(writer);
         Ok(())

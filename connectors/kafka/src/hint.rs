@@ -1,0 +1,45 @@
+/// The field of [`Options`](crate::Options) that an error or a warning is about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Hint {
+    /// Give each process its own `instance`.
+    Instance,
+    /// `skip_bad` passes over source records that do not fit the schema.
+    SkipUnfit,
+    /// `skip_bad` passes over records that cannot be opened, and rows that cannot be written.
+    SkipUnreadable,
+    /// Give the `schema_registry` that the records' writer uses.
+    SchemaRegistry,
+    /// Give a `login` for bearer tokens.
+    Login,
+    /// See `give_up_after`.
+    GiveUpAfter,
+    /// See `topic_prefix`.
+    TopicPrefix,
+    /// See `topic_config`.
+    TopicConfig,
+    /// See `producer_column`.
+    ProducerColumn,
+    /// See `replicas`.
+    Replicas,
+    /// See `budget.record_bytes`.
+    RecordBytes,
+}
+
+impl Hint {
+    /// The field's name.
+    pub fn field(self) -> &'static str {
+        match self {
+            Self::Instance => "instance",
+            Self::SkipUnfit | Self::SkipUnreadable => "skip_bad",
+            Self::SchemaRegistry => "schema_registry",
+            Self::Login => "login",
+            Self::GiveUpAfter => "give_up_after",
+            Self::TopicPrefix => "topic_prefix",
+            Self::TopicConfig => "topic_config",
+            Self::ProducerColumn => "producer_column",
+            Self::Replicas => "replicas",
+            Self::RecordBytes => "budget.record_bytes",
+        }
+    }
+}
