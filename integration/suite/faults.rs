@@ -4,7 +4,7 @@ use std::io::Write;
 use std::mem::ManuallyDrop;
 
 use blindsieve_harness::visits::{self, ALICE, BOB, assert_same};
-use blindsieve_harness::{Broker, Signal, Stored, eventually, http_get};
+use blindsieve_harness::{Broker, Process, Signal, Stored, eventually, http_get};
 use futures::executor::block_on;
 use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::message::{Header, OwnedHeaders};
@@ -60,11 +60,7 @@ fn undelivered(pipeline: &Pipeline) -> Vec<Stored> {
 }
 
 /// Produces ten rows at a time until alice's topic is seen to work again.
-pub(crate) fn await_recovery(
-    pipeline: &Pipeline,
-    selector: &blindsieve_harness::Process,
-    rows: &mut u64,
-) {
+pub(crate) fn await_recovery(pipeline: &Pipeline, selector: &Process, rows: &mut u64) {
     selector.until("delivery resumes", || {
         pipeline.produce(*rows..*rows + 10);
         *rows += 10;
@@ -224,7 +220,7 @@ pub(crate) fn sigterm_is_obeyed_with_the_broker_down(_: &Broker) {
 
     let (consumer, mut producer) =
         (start(&Pipeline::consume_command("alice")), start(&format!("produce {KEY}")));
-    let selector = start(&format!("selector {KEY} --threads 1"));
+    let selector = start(&format!("selector {KEY} --threads 1 -X transaction.timeout.ms=6000"));
     let address = selector.address();
     eventually("it is healthy", || http_get(&address, "/healthz").0 == 200);
     // This one has nothing to read, and so nothing but its own questions can fail.
@@ -239,14 +235,23 @@ pub(crate) fn sigterm_is_obeyed_with_the_broker_down(_: &Broker) {
     idle.until("/healthz fails", || http_get(&idle.address(), "/healthz").0 == 503);
     // `timeout` sends two signals. Past its deadline, or at the second, it would exit with 1.
     idle.signal(Signal::TERM);
-    std::thread::sleep(std::time::Duration::from_millis(50));
+    eventually("it has taken the first", || !idle.has_pending_signal());
     idle.terminate();
+    // By now it has given up its batch, if it had one.
+    selector.await_message("trying again");
     [&selector, &consumer, &producer].iter().for_each(|process| process.signal(Signal::TERM));
-    // Each ends while the broker is still down: with 1 if it had to give up on a batch.
-    assert!(matches!(selector.finish().code, Some(0 | 1)));
-    let consumer = consumer.finish();
-    assert!(consumer.code == Some(0) || consumer.stderr.contains("may come again"), "{consumer:?}");
-    assert_eq!(producer.finish().code, Some(1));
+    // Each stops by itself while the broker is still down, and not by the command's watchdog.
+    let [selector, consumer, producer] = [selector, consumer, producer].map(Process::finish);
+    for stopped in [&selector, &consumer, &producer] {
+        assert!(!stopped.stderr.contains("before the batch was finished"), "{stopped:?}");
+    }
+    selector.succeeded().said(&["Read "]);
+    assert_eq!(
+        consumer.code,
+        Some(consumer.stderr.contains("may come again").into()),
+        "{consumer:?}"
+    );
+    producer.failed_with(&["Sent 0 rows"]);
 
     broker.restart();
     pipeline.select_all();

@@ -4,14 +4,13 @@
 //! unless `CI=true`. So are the long runs, which `integration/long` starts.
 
 mod access;
+mod authentication;
 mod bridges;
 mod cluster;
 mod debezium;
 mod exactly_once;
 mod faults;
 mod languages;
-mod lives;
-mod logins;
 mod long;
 mod monitoring;
 mod owner;
@@ -22,11 +21,13 @@ mod registry;
 mod replay;
 mod secured;
 mod spine;
+mod topic_changes;
 
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, mpsc};
+use std::time::Duration;
 
-use blindsieve_harness::{Broker, is_installed};
-use libtest_mimic::{Arguments, Trial};
+use blindsieve_harness::{Broker, DEADLINE, SETUP_DEADLINE, is_installed};
+use libtest_mimic::{Arguments, Failed, Trial};
 
 type Test = (&'static str, fn(&Broker), &'static [&'static str]);
 
@@ -55,12 +56,12 @@ const TESTS: &[Test] = tests![
     replay::killed_midway_it_goes_on_where_it_was,
     replay::rows_that_came_as_cover_are_delivered_under_a_new_policy,
     replay::a_size_limit_holds_back_only_the_rows_past_it,
-    lives::partitions_added_during_a_restart_are_read,
-    lives::a_source_topic_that_is_made_again_is_read_from_its_start,
-    lives::each_role_notices_a_new_life_that_it_slept_through,
-    lives::replay_knows_records_in_a_new_life_and_on_a_mirror,
-    logins::a_command_s_tokens_are_renewed_in_every_role,
-    logins::oidc_and_a_callback_log_in,
+    topic_changes::partitions_added_during_a_restart_are_read,
+    topic_changes::a_source_topic_that_is_recreated_is_read_from_its_start,
+    topic_changes::each_role_notices_a_recreation_that_it_slept_through,
+    topic_changes::replay_knows_records_in_a_recreated_topic_and_on_a_mirror,
+    authentication::a_command_s_tokens_are_renewed_in_every_role,
+    authentication::oidc_and_a_callback_log_in,
     publishing::settings_that_would_do_harm_are_named_with_their_remedy,
     publishing::topics_are_made_as_asked_and_again_as_they_were,
     publishing::entries_that_outgrow_their_topic_raise_its_limit,
@@ -99,6 +100,21 @@ const TESTS: &[Test] = tests![
     languages::the_manual_s_programs_work_as_written["python3"],
 ];
 
+const LONG_DEADLINE: Duration = Duration::from_secs(4 * 3600);
+
+/// Each wait of the harness has its own deadline. This one catches a hang anywhere else.
+fn within(deadline: Duration, test: impl FnOnce() + Send + 'static) -> Result<(), Failed> {
+    let (running, ended) = mpsc::channel::<()>();
+    let thread = std::thread::spawn(move || {
+        let _running = running;
+        test();
+    });
+    match ended.recv_timeout(deadline) {
+        Err(mpsc::RecvTimeoutError::Timeout) => Err(format!("it ran for {deadline:?}").into()),
+        _ => thread.join().map_err(|_| "it panicked".into()),
+    }
+}
+
 fn main() {
     let is_required = std::env::var("CI").is_ok_and(|value| value == "true");
     let shared = Arc::new(Mutex::new(None::<Arc<Broker>>));
@@ -111,8 +127,8 @@ fn main() {
                 return Err(format!("{tool} is not installed").into());
             }
             let broker = shared.lock()?.get_or_insert_with(|| Arc::new(Broker::start())).clone();
-            test(&broker);
-            Ok(())
+            let setup = if tools.is_empty() { Duration::ZERO } else { SETUP_DEADLINE };
+            within(setup + 4 * DEADLINE, move || test(&broker))
         };
         match missing.filter(|_| !is_required) {
             Some(tool) => {
@@ -122,10 +138,7 @@ fn main() {
         }
     };
     let long = long::RUNS.iter().map(|&(name, run)| {
-        let run = move || {
-            run();
-            Ok(())
-        };
+        let run = move || within(LONG_DEADLINE, run);
         Trial::test(format!("long::{name}"), run).with_ignored_flag(true)
     });
     let trials = TESTS.iter().map(trial).chain(long).collect();

@@ -4,12 +4,11 @@ use std::net::TcpListener;
 use std::process::Command;
 use std::sync::{LazyLock, Mutex};
 
-use blindsieve_harness::{Broker, Process, Signal, Site, http_get, in_repository};
+use blindsieve_harness::{Broker, Process, SETUP_DEADLINE, Signal, Site, http_get, in_repository};
 
 fn output_of(script: &str, arguments: &[&str]) -> String {
-    let output = Command::new(in_repository(script)).args(arguments).output().unwrap();
-    assert!(output.status.success(), "{script}: {}", String::from_utf8_lossy(&output.stderr));
-    String::from_utf8(output.stdout).unwrap().trim().into()
+    let process = Process::spawn(Command::new(in_repository(script)).args(arguments));
+    process.finish_within(SETUP_DEADLINE).succeeded().stdout.trim().into()
 }
 
 pub(crate) static PYTHON_PATH: LazyLock<String> =

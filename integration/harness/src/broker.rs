@@ -3,7 +3,7 @@ use std::process::{Child, Command, Stdio};
 
 use tempfile::TempDir;
 
-use crate::in_repository;
+use crate::{Process, SETUP_DEADLINE, eventually, in_repository};
 
 /// Real Kafka, run by `integration/kafka`. It is stopped on drop.
 pub struct Broker {
@@ -77,24 +77,15 @@ impl Broker {
 
     fn script(&self, action: &[&str], node: Option<usize>) -> String {
         let mut command = Command::new(in_repository("integration/kafka"));
-        let output = command
-            .args(action)
-            .arg(self.folder())
-            .args(node.map(|it| it.to_string()))
-            .output()
-            .unwrap();
-        assert!(
-            output.status.success(),
-            "kafka {action:?}: {}",
-            String::from_utf8_lossy(&output.stderr)
-        );
-        String::from_utf8_lossy(&output.stdout).lines().last().unwrap_or_default().to_owned()
+        command.args(action).arg(self.folder()).args(node.map(|node| node.to_string()));
+        let output = Process::spawn(&mut command).finish_within(SETUP_DEADLINE).succeeded();
+        output.stdout.lines().last().unwrap_or_default().to_owned()
     }
 }
 
 impl Drop for Broker {
     fn drop(&mut self) {
-        // Waiting closes its input first.
-        let _ = self.guard.wait();
+        drop(self.guard.stdin.take());
+        eventually("Kafka has stopped", || self.guard.try_wait().unwrap().is_some());
     }
 }

@@ -17,6 +17,8 @@ pub use topics::{Stored, Topics};
 
 /// Far more than anything should take. It turns a hang into a failure, and measures nothing.
 pub const DEADLINE: Duration = Duration::from_secs(180);
+/// Likewise for a script that may first have to download or build what it runs.
+pub const SETUP_DEADLINE: Duration = Duration::from_secs(1200);
 
 /// A path from the repository's root.
 pub fn in_repository(path: &str) -> PathBuf {
@@ -31,10 +33,15 @@ pub fn is_installed(program: &str) -> bool {
 
 /// Waits until `holds` does.
 #[track_caller]
-pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
+pub fn eventually(what: &str, holds: impl FnMut() -> bool) {
+    within(DEADLINE, what, holds);
+}
+
+#[track_caller]
+fn within(deadline: Duration, what: &str, mut holds: impl FnMut() -> bool) {
     let start = Instant::now();
     while !holds() {
-        assert!(start.elapsed() < DEADLINE, "gave up waiting until {what}");
+        assert!(start.elapsed() < deadline, "gave up waiting until {what}");
         std::thread::sleep(
             start.elapsed().clamp(Duration::from_millis(20), Duration::from_millis(2000)) / 10,
         );

@@ -7,7 +7,7 @@ use std::time::Duration;
 use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process, waitid};
 use tempfile::NamedTempFile;
 
-use crate::eventually;
+use crate::{DEADLINE, eventually, within};
 
 /// A running program, with its output kept in files. It is killed on drop.
 pub struct Process {
@@ -58,6 +58,16 @@ impl Process {
     /// Sends it a signal.
     pub fn signal(&self, signal: Signal) {
         kill_process(Pid::from_child(&self.child), signal).unwrap();
+    }
+
+    /// Whether a signal was sent that it has not taken yet.
+    pub fn has_pending_signal(&self) -> bool {
+        !self.has_exited() && self.status("ShdPnd:").is_some_and(|mask| mask.contains(|c| c != '0'))
+    }
+
+    fn status(&self, field: &str) -> Option<String> {
+        let status = fs::read_to_string(format!("/proc/{}/status", self.child.id())).unwrap();
+        status.lines().find_map(|line| Some(line.strip_prefix(field)?.trim().to_owned()))
     }
 
     /// It is not reaped here, so its id stays its own and its times stay readable.
@@ -113,16 +123,21 @@ impl Process {
 
     /// The most memory that it has had resident, in MiB, or 0 once it has exited.
     pub fn peak_mib(&self) -> f64 {
-        let status = fs::read_to_string(format!("/proc/{}/status", self.child.id())).unwrap();
-        let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:"));
+        let peak = self.status("VmHWM:");
         peak.map_or(0.0, |kib| kib.trim_end_matches("kB").trim().parse::<f64>().unwrap() / 1024.0)
     }
 
     /// Ends its input, and waits for it.
     #[track_caller]
-    pub fn finish(mut self) -> Finished {
+    pub fn finish(self) -> Finished {
+        self.finish_within(DEADLINE)
+    }
+
+    /// Likewise, with another deadline.
+    #[track_caller]
+    pub fn finish_within(mut self, deadline: Duration) -> Finished {
         drop(self.child.stdin.take());
-        eventually("it exits", || self.has_exited());
+        within(deadline, "it exits", || self.has_exited());
         Finished {
             code: self.child.wait().unwrap().code(),
             stdout: self.stdout(),
@@ -176,6 +191,7 @@ impl Finished {
 pub fn http_get(address: &str, path: &str) -> (u16, String) {
     let mut response = String::new();
     let _ = TcpStream::connect(address).and_then(|mut stream| {
+        stream.set_read_timeout(Some(DEADLINE / 6))?;
         stream.write_all(format!("GET {path} HTTP/1.0\r\nHost: {address}\r\n\r\n").as_bytes())?;
         stream.read_to_string(&mut response)
     });

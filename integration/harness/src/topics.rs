@@ -1,5 +1,5 @@
 use std::collections::BTreeMap;
-use std::time::Duration;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use futures::executor::block_on;
 use rdkafka::admin::{
@@ -88,12 +88,14 @@ impl Topics {
             .unwrap()
             .remove(0)
             .unwrap();
-        // The broker hears of it a moment after the controller has answered, and then its log does.
+        // The broker hears of it a moment after the controller has answered.
         eventually("the broker has the settings", || {
             let own = self.own_settings(topic);
             own.iter().map(|(key, value)| (&key[..], &value[..])).eq(settings.iter().copied())
         });
-        std::thread::sleep(Duration::from_millis(300));
+        // Metadata is applied in order, so the log has them once a later change shows.
+        static MARKERS: AtomicUsize = AtomicUsize::new(0);
+        self.create(&format!("marker-{}", MARKERS.fetch_add(1, Ordering::Relaxed)), 1);
     }
 
     /// Deletes the records of partition 0 below an offset, as retention would.

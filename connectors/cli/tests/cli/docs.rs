@@ -13,6 +13,12 @@ fn the_readme_s_walk_works_as_written() {
     assert_eq!(site().shell(commands).succeeded().stdout, expected);
 }
 
+/// So that `--out-dir` does not pass for `--out`.
+fn has_word(text: &str, word: &str) -> bool {
+    let goes_on = |rest: &str| rest.starts_with(|c: char| c.is_alphanumeric() || c == '-');
+    text.split(word).skip(1).any(|rest| !goes_on(rest))
+}
+
 #[test]
 fn each_command_has_an_example_completions_and_its_flags_in_the_manual() {
     let site = site();
@@ -33,11 +39,11 @@ fn each_command_has_an_example_completions_and_its_flags_in_the_manual() {
     for command in commands {
         let help = site.ok(&format!("{command} --help")).stdout;
         assert!(help.split("Example").nth(1).unwrap().contains(&format!("blindsieve {command}")));
-        assert!(manual.contains(&format!("blindsieve {command}")), "{command}");
+        assert!(has_word(&manual, &format!("blindsieve {command}")), "{command}");
         let flags =
             help.lines().filter_map(|line| line.strip_prefix("      --")?.split(' ').next());
         for flag in flags.map(|flag| format!("--{flag}")) {
-            assert!(manual.contains(&flag) && completions.contains(&flag), "{command} {flag}");
+            assert!(has_word(&manual, &flag) && has_word(&completions, &flag), "{command} {flag}");
         }
     }
 }

@@ -3,6 +3,7 @@
 mod access;
 mod docs;
 mod frozen;
+mod layers;
 mod limits;
 mod lock;
 mod messages;

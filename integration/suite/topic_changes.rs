@@ -1,8 +1,6 @@
-//! Topics that grow, are made again, or are mirrored.
+//! Topics that grow, are recreated, or are mirrored.
 
 use std::io::Write;
-use std::thread::sleep;
-use std::time::Duration;
 
 use blindsieve_harness::visits::{self, ALICE, assert_same};
 use blindsieve_harness::{Broker, Signal, Topics};
@@ -44,14 +42,14 @@ pub(crate) fn partitions_added_during_a_restart_are_read(broker: &Broker) {
     pipeline.assert_exactly_once(&ALICE, 0..42);
 }
 
-pub(crate) fn a_source_topic_that_is_made_again_is_read_from_its_start(broker: &Broker) {
+pub(crate) fn a_source_topic_that_is_recreated_is_read_from_its_start(broker: &Broker) {
     let pipeline = with_one_partition(broker, "reborn");
     pipeline.topics.create("reborn-in", 1);
     let bridge = pipeline.start(&format!("produce --from-topic reborn-in {KEY}"));
     pipeline.topics.write("reborn-in", &objects(0..10));
     bridge.await_metric("rows_out_total", "", 10);
     pipeline.topics.delete("reborn-in");
-    sleep(Duration::from_millis(1300));
+    bridge.await_message("reborn-in was deleted");
     pipeline.topics.create("reborn-in", 1);
     pipeline.topics.write("reborn-in", &objects(10..25));
     bridge.await_metric("rows_out_total", "", 25);
@@ -62,7 +60,7 @@ pub(crate) fn a_source_topic_that_is_made_again_is_read_from_its_start(broker: &
 }
 
 /// Each wakes to a topic that is longer than the one it knew, so no offset is out of range.
-pub(crate) fn each_role_notices_a_new_life_that_it_slept_through(broker: &Broker) {
+pub(crate) fn each_role_notices_a_recreation_that_it_slept_through(broker: &Broker) {
     let pipeline = with_one_partition(broker, "asleep");
     pipeline.topics.create("asleep-out", 1);
     let consume = Pipeline::consume_command("alice");
@@ -96,7 +94,7 @@ pub(crate) fn each_role_notices_a_new_life_that_it_slept_through(broker: &Broker
     assert_eq!(texts(&pipeline.topics, "asleep-out"), ALICE.expects(0..50));
 }
 
-pub(crate) fn replay_knows_records_in_a_new_life_and_on_a_mirror(broker: &Broker) {
+pub(crate) fn replay_knows_records_in_a_recreated_topic_and_on_a_mirror(broker: &Broker) {
     let pipeline = with_one_partition(broker, "moved");
     pipeline.produce(0..20);
     pipeline.select_all();
