@@ -5,7 +5,7 @@ use blindsieve::{Budget, Forwarded, GrantId, Kind, MToken, Opened, Opener, Recor
 use blindsieve_files::FileWatcher;
 
 use crate::error::{Error, Fault};
-use crate::process::Workplace;
+use crate::process::RoleState;
 use crate::source::{Identities, Source};
 
 /// The grant that the value of a record's `blindsieve.grant` header names.
@@ -32,11 +32,14 @@ pub struct Opening {
     newest: ArcSwap<MToken>,
     producer_column: Option<String>,
     budget: Budget,
-    workplace: Workplace<(Opener, FileWatcher)>,
+    role_state: RoleState<(Opener, FileWatcher)>,
 }
 
 impl Opening {
     /// Reads and checks the token.
+    ///
+    /// # Errors
+    /// [`Fault::Setup`], if the token, the identity or an option cannot be used.
     pub fn new(source: Source, options: OpeningOptions) -> Result<Self, Error> {
         let identities = options.identity.as_ref().map(Source::identities).transpose()?;
         let token = source.load(Kind::MToken, identities.as_ref(), MToken::from_bytes)?;
@@ -49,19 +52,22 @@ impl Opening {
             newest,
             producer_column,
             budget,
-            workplace: Workplace::new(),
+            role_state: RoleState::new(),
         };
         opening.open(&[], &mut Vec::new())?;
         Ok(opening)
     }
 
     /// For each record its row, or `None` for cover. `warnings` gets what the caller should log.
+    ///
+    /// # Errors
+    /// [`Fault::Setup`], if a new token cannot be used. A bad record has its own error in the list.
     pub fn open(
         &self,
         records: &[Forwarded],
         warnings: &mut Vec<String>,
     ) -> Result<Vec<Result<Option<Row>, Error>>, Error> {
-        self.workplace.run(|state| {
+        self.role_state.run(|state| {
             let opener = self.current(state, warnings)?;
             let opened = opener.decrypt(records).into_iter().zip(records);
             let outcome = |(opened, record)| match opened {

@@ -9,16 +9,24 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::error::{Error, Fault};
 
-struct PerProcess<T>(ArcSwapOption<(u32, T)>);
+struct PerProcess<T>(ArcSwapOption<Owned<T>>);
+
+struct Owned<T> {
+    pid: u32,
+    value: T,
+}
 
 impl<T> PerProcess<T> {
-    fn get(&self, make: impl Fn() -> Result<T, Error>) -> Result<Arc<(u32, T)>, Error> {
+    fn get(&self, make: impl Fn() -> Result<T, Error>) -> Result<Arc<Owned<T>>, Error> {
         loop {
             let held = self.0.load_full();
-            if let Some(own) = held.as_ref().filter(|it| it.0 == std::process::id()) {
+            if let Some(own) = held.as_ref().filter(|held| held.pid == std::process::id()) {
                 return Ok(own.clone());
             }
-            self.0.compare_and_swap(&held, Some(Arc::new((std::process::id(), make()?))));
+            self.0.compare_and_swap(
+                &held,
+                Some(Arc::new(Owned { pid: std::process::id(), value: make()? })),
+            );
             // The parent's may be halfway through a change, so it is never dropped.
             std::mem::forget(held);
         }
@@ -27,7 +35,7 @@ impl<T> PerProcess<T> {
 
 impl<T> Drop for PerProcess<T> {
     fn drop(&mut self) {
-        std::mem::forget(self.0.swap(None).filter(|it| it.0 != std::process::id()));
+        std::mem::forget(self.0.swap(None).filter(|held| held.pid != std::process::id()));
     }
 }
 
@@ -35,9 +43,9 @@ impl<T> Drop for PerProcess<T> {
 static POOL: PerProcess<ThreadPool> = PerProcess(ArcSwapOption::const_empty());
 
 /// A role's working state. Calls take turns with it, and each has all the cores.
-pub(crate) struct Workplace<T>(PerProcess<Mutex<Option<T>>>);
+pub(crate) struct RoleState<T>(PerProcess<Mutex<Option<T>>>);
 
-impl<T: Send> Workplace<T> {
+impl<T: Send> RoleState<T> {
     pub(crate) fn new() -> Self {
         Self(PerProcess(ArcSwapOption::const_empty()))
     }
@@ -51,8 +59,8 @@ impl<T: Send> Workplace<T> {
         let pool =
             POOL.get(|| builder().build().map_err(|error| Fault::Internal.because(error)))?;
         let own = self.0.get(|| Ok(Mutex::new(None)))?;
-        let state = &mut *own.1.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
-        catch_unwind(AssertUnwindSafe(|| pool.1.install(|| work(state)))).unwrap_or_else(|_| {
+        let state = &mut *own.value.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
+        catch_unwind(AssertUnwindSafe(|| pool.value.install(|| work(state)))).unwrap_or_else(|_| {
             *state = None;
             Err(Fault::Internal.because("the native library panicked, which is a bug"))
         })

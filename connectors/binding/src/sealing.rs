@@ -7,7 +7,7 @@ use blindsieve_files::FileWatcher;
 use blindsieve_formats::{Fitter, Hint, RawRow, ReadOptions};
 
 use crate::error::{Error, Fault};
-use crate::process::Workplace;
+use crate::process::RoleState;
 use crate::source::Source;
 
 /// How rows are sealed.
@@ -34,7 +34,7 @@ pub struct Sealing {
     read: ReadOptions,
     budget: Budget,
     clock: Instant,
-    workplace: Workplace<State>,
+    role_state: RoleState<State>,
 }
 
 struct State {
@@ -45,6 +45,9 @@ struct State {
 
 impl Sealing {
     /// Reads and checks the key.
+    ///
+    /// # Errors
+    /// [`Fault::Setup`], if the key, the signer or an option cannot be used.
     pub fn new(source: Source, options: SealingOptions) -> Result<Self, Error> {
         let (mut read, mut budget) = (ReadOptions::default(), Budget::default());
         let zone = options.time_zone.map(|zone| zone.parse()).transpose();
@@ -66,7 +69,7 @@ impl Sealing {
             read,
             budget,
             clock: Instant::now(),
-            workplace: Workplace::new(),
+            role_state: RoleState::new(),
         };
         sealing.seal(Vec::new(), &mut Vec::new())?;
         Ok(sealing)
@@ -78,12 +81,16 @@ impl Sealing {
     }
 
     /// Seals JSON objects, all or none. `warnings` gets what the caller should log.
+    ///
+    /// # Errors
+    /// [`Fault::Row`] or [`Fault::NoRow`] for the first bad row; [`Fault::Setup`] for a new key that
+    /// cannot be used.
     pub fn seal(
         &self,
         rows: Vec<Vec<u8>>,
         warnings: &mut Vec<String>,
     ) -> Result<Vec<Vec<u8>>, Error> {
-        self.workplace.run(|state| {
+        self.role_state.run(|state| {
             let (state, is_batch) = (self.current(state, warnings)?, rows.len() > 1);
             let fit = |(at, json)| {
                 let row =

@@ -3,7 +3,6 @@ use std::{fmt, io};
 use blindsieve::limits::{COLUMNS, JSON_DEPTH};
 use blindsieve::{ColumnType, RowError, Suggestion, ValueError};
 
-use crate::events::NoRow;
 use crate::hint::Hint;
 
 /// Input that was refused, with its line and column. It never repeats a cell's value.
@@ -17,6 +16,32 @@ struct Located {
     unit: &'static str,
     column: Option<String>,
     problem: Problem,
+}
+
+/// A record that is counted and passed over, since it would become a row of nulls.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum NoRow {
+    /// It is null, as what follows a delete is.
+    Tombstone,
+    /// Debezium's heartbeat.
+    Heartbeat,
+    /// A table was emptied.
+    Truncate,
+    /// A message that someone put in the database's log.
+    Message,
+}
+
+impl NoRow {
+    /// Its name, in lower case.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Tombstone => "tombstone",
+            Self::Heartbeat => "heartbeat",
+            Self::Truncate => "truncate",
+            Self::Message => "message",
+        }
+    }
 }
 
 #[derive(Debug, thiserror::Error)]

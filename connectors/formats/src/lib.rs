@@ -19,6 +19,12 @@
 //! }
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! # What it does to the process
+//!
+//! The first use of Parquet or Protobuf wraps the panic hook. A panic of those libraries on bad input
+//! becomes an error, and is not printed, since it may quote a value. Other panics reach your hook.
+//! With `panic = "abort"`, such input ends the process.
 
 #![cfg_attr(not(test), warn(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
 // The three formats share parts, of which each uses only some.
@@ -27,41 +33,40 @@
     allow(dead_code)
 )]
 
-#[cfg(feature = "avro")]
-mod avro;
+// A paragraph for each layer, from the ground up.
+mod bytes;
 mod error;
-mod events;
-mod fit;
-mod framing;
 mod hint;
-mod infer;
+mod json;
 mod names;
 mod options;
-#[cfg(feature = "parquet")]
-mod parquet;
-#[cfg(feature = "protobuf")]
-mod protobuf;
 mod raw;
-mod read;
 mod spelling;
-mod typed;
-mod write;
+mod types;
 
-#[cfg(feature = "avro")]
-pub use avro::write::{AvroError, AvroTypes};
-pub use error::ReadError;
-pub use events::NoRow;
+mod sources;
+
+mod input;
+
+mod fit;
+mod infer;
+
+mod output;
+
+pub use error::{NoRow, ReadError};
 pub use fit::Fitter;
-#[doc(hidden)]
-pub use framing::{Framed, SchemaId, WriterSchema};
+pub use fit::reader::RowReader;
 pub use hint::Hint;
 #[doc(hidden)]
 pub use infer::Inference;
 pub use infer::{InferError, Inferred, infer, infer_file};
+#[doc(hidden)]
+pub use input::framing::{Framed, SchemaId, WriterSchema};
 pub use options::{
     DateOrder, DecimalMark, Delimiter, Duplicates, Encoding, InputFormat, OptionError,
     OutputFormat, Quotes, RaggedRows, ReadOptions, TimeUnit, TimeZone,
 };
+#[cfg(feature = "avro")]
+pub use output::avro::{AvroError, AvroTypes};
+pub use output::text::{DeserializeError, Escaping, RowWriter, WriteError, deserialize, to_json};
 pub use raw::RawRow;
-pub use read::RowReader;
-pub use write::{DeserializeError, Escaping, RowWriter, WriteError, deserialize, to_json};

@@ -1,6 +1,6 @@
 //! Finding a schema's names in input that spells them differently.
 
-use blindsieve::{Schema, Suggestion};
+use blindsieve::{ColumnType, Schema, Suggestion};
 use foldhash::HashMap;
 
 /// A name is found as it is, or else whatever its case and spacing, if that leaves no doubt.
@@ -41,6 +41,19 @@ impl Names {
         let mut known: Vec<_> = self.exact.keys().map(String::as_str).collect();
         known.sort_unstable();
         Suggestion::new(name, known)
+    }
+}
+
+/// All that a source is told of a stream's schema: a table's header is found by its columns.
+pub(crate) struct Wanted {
+    pub(crate) names: Names,
+    pub(crate) columns: Vec<(String, ColumnType)>,
+}
+
+impl Wanted {
+    pub(crate) fn of(schema: &Schema) -> Self {
+        let columns = schema.columns().iter().map(|it| (it.name().into(), it.column_type()));
+        Self { names: Names::of_columns(schema), columns: columns.collect() }
     }
 }
 

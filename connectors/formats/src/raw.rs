@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use crate::ReadError;
-use crate::error::Problem;
+use crate::error::{Problem, ReadError};
+use crate::json::scan::Members;
 use crate::spelling::Marks;
-use crate::typed::shape::Shape;
+use crate::types::shape::Shape;
 
 /// One row of input, not yet fitted to a schema. `Debug` shows only its line.
 #[derive(Clone)]
@@ -16,6 +16,8 @@ pub struct RawRow {
     pub(crate) line: Option<u64>,
     pub(crate) source: Vec<u8>,
     pub(crate) content: Content,
+    /// The outer levels of its JSON, where the reader has had to parse them.
+    pub(crate) parsed: Vec<Members>,
 }
 
 #[derive(Clone)]
@@ -51,12 +53,19 @@ impl Header {
 }
 
 impl RawRow {
+    pub(crate) fn new(line: Option<u64>, source: Vec<u8>, content: Content) -> Self {
+        Self { line, source, content, parsed: Vec::new() }
+    }
+
     /// A row from one JSON object. It is checked when it is fitted.
     pub fn from_json(json: Vec<u8>) -> Self {
-        Self { line: None, source: json, content: Content::Json }
+        Self::new(None, json, Content::Json)
     }
 
     /// A row from a struct or a map. As in JSON, a float that is not finite becomes null.
+    ///
+    /// # Errors
+    /// If it cannot be serialised as JSON.
     pub fn from_serialize(row: &(impl Serialize + ?Sized)) -> Result<Self, ReadError> {
         Ok(Self::from_json(serde_json::to_vec(row).map_err(|_| Problem::Serialize)?))
     }

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use blindsieve_harness::in_repository;
 
-const LIBRARIES: [&str; 2] = ["src", "connectors/kafka/src"];
+const LIBRARIES: [&str; 3] = ["src", "connectors/formats/src", "connectors/kafka/src"];
 
 /// What a module's code names right after `crate::`. Its tests and comments do not count.
 fn imports(path: &Path, is_top_file: bool) -> BTreeSet<String> {

@@ -1,27 +1,23 @@
 //! Raw rows into typed rows of a schema.
 
-mod json;
+pub(crate) mod leaf;
 mod paths;
-mod table;
+pub(crate) mod reader;
+pub(crate) mod table;
 mod walk;
-mod watch;
+pub(crate) mod warnings;
 
 use std::fmt;
 use std::sync::Arc;
 
 use blindsieve::{Row, Schema, Value};
-pub(crate) use json::{
-    Leaf, Nesting, is_array_of_objects, is_numbered, json_value, member, members, object_text,
-};
-pub(crate) use table::check_width;
-pub(crate) use watch::{HIDES_NULL, PLACEHOLDERS};
 
-use crate::error::Problem;
-use crate::events::Expecting;
-use crate::raw::{Content, Header};
-use crate::typed::connect::{Shapes, Wrapped};
-use crate::typed::shape::Shape;
-use crate::{RawRow, ReadError, ReadOptions};
+use crate::error::{Problem, ReadError};
+use crate::options::ReadOptions;
+use crate::raw::{Content, Header, RawRow};
+use crate::sources::changes::connect::SchemaCache;
+use crate::sources::changes::{Expecting, KeyTree};
+use crate::types::shape::Shape;
 
 /// The schema's column for each field of a table.
 type Placement = Arc<[Option<usize>]>;
@@ -31,9 +27,9 @@ pub struct Fitter {
     schema: Schema,
     options: ReadOptions,
     paths: paths::Paths,
-    pub(crate) expecting: Expecting,
-    shapes: Shapes,
-    watch: watch::Watch,
+    expecting: Expecting,
+    connect_schemas: SchemaCache,
+    warnings: warnings::ColumnWarnings,
     /// For the latest table.
     placement: Option<(Arc<Header>, Placement)>,
 }
@@ -41,17 +37,10 @@ pub struct Fitter {
 impl Fitter {
     /// A fitter that reads values as `options` say.
     pub fn new(schema: Schema, options: &ReadOptions) -> Self {
-        let (paths, watch) = (paths::Paths::of(&schema), watch::Watch::new(&schema));
-        let (expecting, options) = (paths.expecting(), options.clone());
-        Self {
-            schema,
-            options,
-            paths,
-            expecting,
-            shapes: Shapes::default(),
-            watch,
-            placement: None,
-        }
+        let (paths, warnings) = (paths::Paths::of(&schema), warnings::ColumnWarnings::new(&schema));
+        let (expecting, options) = (Expecting::of(&paths), options.clone());
+        let connect_schemas = SchemaCache::default();
+        Self { schema, options, paths, expecting, connect_schemas, warnings, placement: None }
     }
 
     /// Never lets a column named `payload` take all that Connect's wrapper holds, unless there is a
@@ -69,14 +58,18 @@ impl Fitter {
     }
 
     /// Reads each of the row's values as its column's type.
+    ///
+    /// # Errors
+    /// If the row is malformed, has a field that is no column or a value that is not of its type, or
+    /// [holds no row](ReadError::no_row). Later rows can still be fitted.
     pub fn fit(&mut self, raw: &RawRow) -> Result<Row, ReadError> {
         let values = match &raw.content {
             Content::Fields(header, fields) => {
                 let placement = self.placement(header)?;
                 table::values(header, &placement, fields, &self.schema, &self.options)
             }
-            Content::Json => self.json_values(&raw.source, &Shape::Unknown),
-            Content::Typed(shape) => self.json_values(&raw.source, shape),
+            Content::Json => self.json_values(raw, &Shape::Unknown),
+            Content::Typed(shape) => self.json_values(raw, shape),
             Content::BadEncoding => Err(Problem::Encoding.into()),
             Content::StrayQuote => Err(Problem::StrayQuote.into()),
         };
@@ -84,44 +77,40 @@ impl Fitter {
         row.map_err(|error| raw.locate(error))
     }
 
-    fn json_values(&mut self, source: &[u8], shape: &Shape) -> Result<Vec<Value>, ReadError> {
-        if let Some(what) = self.expecting.no_row(source) {
-            return Err(Problem::NoRow(what).into());
-        }
-        let top = members(object_text(source)?, self.options.duplicates)?;
+    fn json_values(&mut self, raw: &RawRow, shape: &Shape) -> Result<Vec<Value>, ReadError> {
+        let event = self.expecting.parse(raw, self.options.duplicates)?;
+        let wrapped = event.schema.map(|schema| self.connect_schemas.of(schema)).transpose()?;
         let mut walk = walk::Walk::new(&self.schema, &self.options);
-        match Wrapped::of(&top) {
-            Some(wrapped) => {
-                let shape = self.shapes.of(wrapped.schema)?;
-                walk.wrapped(&self.paths, top, (&wrapped, &shape), self.expecting.wrappers)?;
-            }
-            None => walk.row(&self.paths, top, shape)?,
-        }
-        walk.check_doubts()?;
-        self.watch.examine(&walk.presence, &walk.values);
+        walk.event(&self.paths, &event, wrapped.as_deref().unwrap_or(shape), self.expecting)?;
+        self.warnings.examine(&walk.presence, &walk.values);
         Ok(walk.values)
     }
 
-    /// What the rows so far give cause to doubt, in sentences for the user. Each is given once.
+    /// Warnings about the rows so far, in sentences for the user. Each is given once.
     pub fn take_notices(&mut self) -> Vec<String> {
-        self.watch.take_notices(&self.schema)
+        self.warnings.take_notices(&self.schema)
     }
 
     /// For each column, how many rows have lacked its key since the last call.
     #[doc(hidden)]
     pub fn take_missing(&mut self) -> impl Iterator<Item = (&str, u64)> {
-        self.schema.columns().iter().map(|it| it.name()).zip(self.watch.take_missing())
+        self.schema.columns().iter().map(|it| it.name()).zip(self.warnings.take_missing())
     }
 
-    /// Like [`fit`](Self::fit), and also refuses a row that would seal to more than `limit` bytes.
+    /// Like [`fit`](Self::fit), within a limit on the sealed record.
+    ///
+    /// # Errors
+    /// Those of [`fit`](Self::fit), and a row that would seal to more than `limit` bytes.
     pub fn fit_within(&mut self, raw: &RawRow, limit: usize) -> Result<Row, ReadError> {
         let row = self.fit(raw)?;
         let size = self.schema.sealed_size(&row, limit).map_err(Problem::Row);
         size.map(|_| row).map_err(|problem| raw.locate(problem.into()))
     }
 
-    pub(crate) fn placement(&mut self, header: &Arc<Header>) -> Result<Placement, ReadError> {
-        if let Some((_, known)) = self.placement.as_ref().filter(|it| Arc::ptr_eq(&it.0, header)) {
+    fn placement(&mut self, header: &Arc<Header>) -> Result<Placement, ReadError> {
+        if let Some((latest, known)) = &self.placement
+            && Arc::ptr_eq(latest, header)
+        {
             return Ok(known.clone());
         }
         let placement = table::place(header, &self.schema, self.options.duplicates);

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use blindsieve::Schema;
 use blindsieve::limits::JSON_DEPTH;
 
-use crate::events::Expecting;
 use crate::names::Names;
+use crate::sources::changes::KeyTree;
 
 /// The keys under which JSON holds a schema's columns, as a tree.
 #[derive(Default)]
@@ -75,24 +75,6 @@ impl Paths {
         self.elements.entry(index).or_default()
     }
 
-    pub(super) fn get(&self, key: &str) -> Option<&Self> {
-        self.keys.find(key).map(|at| &self.children[at])
-    }
-
-    pub(super) fn expecting(&self) -> Expecting {
-        let payload = self.get("payload");
-        let has_image = |node: &Self| {
-            let is_nested = |key| node.get(key).is_some_and(|it| !it.children.is_empty());
-            is_nested("before")
-                || is_nested("after")
-                || node.get("after").and(node.get("op").or(node.get("before"))).is_some()
-        };
-        Expecting {
-            changes: has_image(self) || payload.is_some_and(has_image),
-            wrappers: payload.is_none_or(|it| it.columns.is_empty()),
-        }
-    }
-
     pub(super) fn below(&self) -> impl Iterator<Item = &Self> {
         self.children.iter().chain(self.elements.values())
     }
@@ -101,5 +83,19 @@ impl Paths {
     pub(super) fn each_column(&self, visit: &mut impl FnMut(usize, Reading)) {
         self.columns.iter().for_each(|&(column, reading)| visit(column, reading));
         self.below().for_each(|inner| inner.each_column(visit));
+    }
+}
+
+impl KeyTree for Paths {
+    fn get(&self, key: &str) -> Option<&Self> {
+        self.keys.find(key).map(|at| &self.children[at])
+    }
+
+    fn is_nested(&self) -> bool {
+        !self.children.is_empty()
+    }
+
+    fn is_column(&self) -> bool {
+        !self.columns.is_empty()
     }
 }

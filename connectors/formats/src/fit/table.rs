@@ -1,9 +1,10 @@
 use blindsieve::{Schema, Suggestion, Value};
 
-use crate::error::Problem;
+use crate::error::{Problem, ReadError};
 use crate::names::Names;
+use crate::options::{Duplicates, RaggedRows, ReadOptions};
 use crate::raw::Header;
-use crate::{Duplicates, RaggedRows, ReadError, ReadOptions, spelling};
+use crate::spelling;
 
 /// The schema's column for each of the header's fields.
 pub(super) fn place(

@@ -3,15 +3,14 @@
 use blindsieve::{Schema, Value};
 use serde_json::value::RawValue;
 
-use super::json::{Leaf, is_array_of_objects, members};
+use super::leaf::Leaf;
 use super::paths::{Paths, Reading};
-use super::watch::Presence;
-use crate::error::Problem;
-use crate::typed::connect::Wrapped;
-use crate::typed::shape::Shape;
-use crate::{Duplicates, ReadError, ReadOptions};
-
-type Members<'a> = Vec<(String, &'a RawValue)>;
+use super::warnings::Presence;
+use crate::error::{Problem, ReadError};
+use crate::json::scan::{Object, is_array_of_objects};
+use crate::options::{Duplicates, ReadOptions};
+use crate::sources::changes::{Event, Expecting, KeyTree, Start};
+use crate::types::shape::Shape;
 
 pub(super) struct Walk<'a> {
     schema: &'a Schema,
@@ -20,7 +19,7 @@ pub(super) struct Walk<'a> {
     pub(super) presence: Vec<Presence>,
     readings: Vec<Reading>,
     /// Why a column could not be read by JSONPath. A key of that very spelling may yet come.
-    doubts: Vec<(usize, ReadError)>,
+    deferred: Vec<(usize, ReadError)>,
 }
 
 /// A place in the row, as the stream's schema and the source's see it.
@@ -37,86 +36,56 @@ impl<'a> Walk<'a> {
     pub(super) fn new(schema: &'a Schema, options: &'a ReadOptions) -> Self {
         let width = schema.columns().len();
         let (values, presence) = (vec![Value::NULL; width], vec![Presence::Missing; width]);
-        Self {
-            schema,
-            options,
-            values,
-            presence,
-            readings: vec![Reading::JsonPath; width],
-            doubts: Vec::new(),
-        }
+        let readings = vec![Reading::JsonPath; width];
+        Self { schema, options, values, presence, readings, deferred: Vec::new() }
     }
 
-    pub(super) fn row(
+    /// `shape` is that of the row, inside any wrapper.
+    pub(super) fn event(
         &mut self,
         root: &Paths,
-        members: Members<'_>,
+        event: &Event<'_>,
         shape: &Shape,
+        expecting: Expecting,
     ) -> Result<(), ReadError> {
         let drops = self.schema.drops_extra_fields();
-        check_kinship(root, &members, drops)?;
-        self.object(Place { node: root, shape, hides_null: false, drops }, members, "", None)
-    }
-
-    pub(super) fn check_doubts(&mut self) -> Result<(), ReadError> {
+        let place = Place { node: root, shape, hides_null: false, drops };
+        let wrapper = Place { shape: &Shape::Unknown, ..place };
+        let row = event.payload.as_ref().unwrap_or(&event.outer);
+        match event.payload.as_ref().map(|payload| expecting.start(root, payload)) {
+            None if event.schema.is_some() => self.object(wrapper, &event.outer, "", None)?,
+            Some(Start::Wrapper) => self.object(wrapper, &event.outer, "", None)?,
+            Some(Start::ThroughPayload) => {
+                root.get("payload").map_or(Ok(()), |node| check_has_column(node, row, drops))?;
+                self.object(wrapper, &event.outer, "", Some((row, shape)))?;
+            }
+            None | Some(Start::Payload) => {
+                check_has_column(root, row, drops)?;
+                self.object(place, row, "", None)?;
+            }
+        }
         let lasting =
-            self.doubts.drain(..).find(|(column, _)| self.readings[*column] != Reading::Keys);
+            self.deferred.drain(..).find(|(column, _)| self.readings[*column] != Reading::Keys);
         lasting.map_or(Ok(()), |(_, error)| Err(error))
     }
 
-    /// Paths may start at the wrapper or inside it, and the row may have a `payload` of its own.
-    pub(super) fn wrapped(
-        &mut self,
-        root: &Paths,
-        outer: Members<'_>,
-        (wrapped, shape): (&Wrapped<'_>, &Shape),
-        must_unwrap: bool,
-    ) -> Result<(), ReadError> {
-        let drops = self.schema.drops_extra_fields();
-        let place = Place { node: root, shape: &Shape::Unknown, hides_null: false, drops };
-        if wrapped.payload == "null" {
-            return self.object(place, outer, "", None);
-        }
-        let inner = members(wrapped.payload, self.options.duplicates)?;
-        let keys = || inner.iter().map(|(key, _)| &key[..]);
-        let names_inner_key =
-            keys().any(|key| !["schema", "payload"].contains(&key) && root.get(key).is_some());
-        let has_own_payload = keys().any(|key| key == "payload");
-        match root.get("payload") {
-            _ if names_inner_key => self.row(root, inner, shape),
-            Some(whole) if !whole.columns.is_empty() && !must_unwrap => {
-                self.object(place, outer, "", None)
-            }
-            Some(node)
-                if node.columns.is_empty()
-                    && (!has_own_payload || keys().any(|key| node.get(key).is_some())) =>
-            {
-                check_kinship(node, &inner, drops)?;
-                self.object(place, outer, "", Some(shape))
-            }
-            None if root.get("schema").is_some() && keys().all(|key| key != "schema") => {
-                self.object(place, outer, "", None)
-            }
-            _ => self.row(root, inner, shape),
-        }
-    }
-
+    /// `payload` is the wrapper's member of that name, which is parsed already.
     fn object(
         &mut self,
         place: Place<'_>,
-        members: Members<'_>,
+        object: &Object<'_>,
         above: &str,
-        payload: Option<&Shape>,
+        payload: Option<(&Object<'_>, &Shape)>,
     ) -> Result<(), ReadError> {
         let node = place.node;
         let mut is_taken = vec![false; node.children.len()];
-        for (key, value) in members {
+        for (key, value) in object.iter() {
             let path = || format!("{above}{key}");
-            let Some(at) = node.keys.find(&key) else {
+            let Some(at) = node.keys.find(key) else {
                 if place.drops {
                     continue;
                 }
-                return Err(Problem::UnknownField(node.keys.suggest(&key)).in_column(&path()));
+                return Err(Problem::UnknownField(node.keys.suggest(key)).in_column(&path()));
             };
             // Two spellings of one key.
             match (std::mem::replace(&mut is_taken[at], true), self.options.duplicates) {
@@ -124,13 +93,13 @@ impl<'a> Walk<'a> {
                 (true, Duplicates::First) => continue,
                 _ => {}
             }
-            let payload = payload.filter(|_| key == "payload").map(|shape| (shape, false));
-            let (shape, hides_null) = payload.unwrap_or_else(|| place.shape.member(&key));
-            self.value(
-                Place { node: &node.children[at], shape, hides_null, ..place },
-                value.get(),
-                &path,
-            )?;
+            let (node, (shape, hides_null)) = (&node.children[at], place.shape.member(key));
+            match payload.filter(|_| key == "payload" && node.is_nested()) {
+                Some((row, shape)) => {
+                    self.object(Place { node, shape, ..place }, row, "payload.", None)?
+                }
+                None => self.value(Place { node, shape, hides_null, ..place }, value, &path)?,
+            }
         }
         Ok(())
     }
@@ -148,7 +117,9 @@ impl<'a> Walk<'a> {
                 self.presence[column] =
                     if place.hides_null { Presence::HidesNull } else { Presence::Found };
                 match self.leaf(column, json, place.shape) {
-                    Err(error) if reading == Reading::JsonPath => self.doubts.push((column, error)),
+                    Err(error) if reading == Reading::JsonPath => {
+                        self.deferred.push((column, error))
+                    }
                     other => other?,
                 }
             }
@@ -165,9 +136,12 @@ impl<'a> Walk<'a> {
                 });
                 Ok(())
             }
-            _ if has_keys && json.starts_with('{') => {
-                self.object(place, members(json, self.options.duplicates)?, &(path() + "."), None)
-            }
+            _ if has_keys && json.starts_with('{') => self.object(
+                place,
+                &Object::parse(json, self.options.duplicates)?,
+                &(path() + "."),
+                None,
+            ),
             _ if has_elements && json.starts_with('[') => self.array(place, json, &path()),
             _ if has_keys || has_elements => {
                 let refusal = || {
@@ -175,11 +149,11 @@ impl<'a> Walk<'a> {
                         .in_column(&path())
                 };
                 let mut is_certain = false;
-                let mut doubt = |column, reading| match reading {
-                    Reading::JsonPath => self.doubts.push((column, refusal())),
+                let mut defer = |column, reading| match reading {
+                    Reading::JsonPath => self.deferred.push((column, refusal())),
                     Reading::Keys => is_certain = true,
                 };
-                node.below().for_each(|inner| inner.each_column(&mut doubt));
+                node.below().for_each(|inner| inner.each_column(&mut defer));
                 if is_certain { Err(refusal()) } else { Ok(()) }
             }
             _ => Ok(()),
@@ -216,17 +190,17 @@ impl<'a> Walk<'a> {
         };
         let json = shape.decode_for(json, column.column_type());
         self.values[at] =
-            Leaf::new(&json).and_then(parse).map_err(|it| it.in_column(column.name()))?;
+            Leaf::new(&json).and_then(parse).map_err(|problem| problem.in_column(column.name()))?;
         Ok(())
     }
 }
 
 /// With extra fields dropped, an object of another shape would become a row of nulls.
-fn check_kinship(node: &Paths, members: &Members<'_>, drops: bool) -> Result<(), ReadError> {
-    if members.is_empty() || members.iter().any(|(key, _)| node.get(key).is_some()) {
+fn check_has_column(node: &Paths, object: &Object<'_>, drops: bool) -> Result<(), ReadError> {
+    if object.members.is_empty() || object.iter().any(|(key, _)| node.get(key).is_some()) {
         return Ok(());
     }
-    match members.iter().find(|(_, value)| is_array_of_objects(value.get())) {
+    match object.iter().find(|(_, value)| is_array_of_objects(value)) {
         Some((key, _)) => Err(Problem::Wrapped.in_column(key)),
         None if drops => Err(Problem::Expected("an object with some column of the schema").into()),
         None => Ok(()),

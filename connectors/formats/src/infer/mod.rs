@@ -1,7 +1,7 @@
 //! A commented schema for a file.
 
 mod evidence;
-mod hints;
+mod provisions;
 mod schema_file;
 mod survey;
 
@@ -11,8 +11,10 @@ use std::io::Read;
 use blindsieve::{SchemaError, StreamName, Suggestion};
 use survey::{Node, Survey};
 
-use crate::error::Problem;
-use crate::{RawRow, ReadError, ReadOptions, RowReader};
+use crate::error::{Problem, ReadError};
+use crate::input::Rows;
+use crate::options::ReadOptions;
+use crate::raw::RawRow;
 
 /// Why no schema was inferred.
 #[derive(Debug, thiserror::Error)]
@@ -43,41 +45,57 @@ pub struct Inferred {
 }
 
 /// Reads all of `input`, and writes a schema that accepts it.
+///
+/// # Errors
+/// If the input cannot be read, has no columns or too many, or lacks a selectable one.
 pub fn infer(
     input: impl Read + Send,
     stream: &StreamName,
     selectable: &[impl AsRef<str>],
     options: &ReadOptions,
 ) -> Result<Inferred, InferError> {
-    of_reader(RowReader::open(input, None, options)?, stream, selectable, options)
+    of_reader(Rows::of_stream(input, None, options)?, stream, selectable, options)
 }
 
 /// As [`infer`], but Parquet is read where it lies and not held in memory.
+///
+/// # Errors
+/// Those of [`infer`].
 pub fn infer_file(
     file: File,
     stream: &StreamName,
     selectable: &[impl AsRef<str>],
     options: &ReadOptions,
 ) -> Result<Inferred, InferError> {
-    of_reader(RowReader::open_file(file, None, options)?, stream, selectable, options)
+    of_reader(Rows::of_file(file, None, options)?, stream, selectable, options)
 }
 
 fn of_reader(
-    mut reader: RowReader<'_>,
+    mut reader: Rows<'_>,
     stream: &StreamName,
     selectable: &[impl AsRef<str>],
     options: &ReadOptions,
 ) -> Result<Inferred, InferError> {
-    let mut survey = Survey::new(reader.header(), options)?;
-    reader.shape().map(|shape| survey.declare(shape)).transpose().map_err(ReadError::from)?;
+    let mut survey = Survey::new(reader.source.header().map(|header| &**header), options)?;
+    reader
+        .source
+        .shape()
+        .map(|shape| survey.declare(shape))
+        .transpose()
+        .map_err(ReadError::from)?;
     reader.by_ref().try_for_each(|raw| survey.add(&raw?))?;
-    let mut notices = reader.take_notices();
+    let mut notices = std::mem::take(&mut reader.findings.notices);
     let is_guessed =
-        options.format.is_none() && options.rows_at.is_none() && reader.shape().is_none();
+        options.format.is_none() && options.rows_at.is_none() && reader.source.shape().is_none();
     if survey.rows == 1 && is_guessed {
         notices.extend(check_lone_row(&survey.root)?.map(|doubt| options.explain(&doubt)));
     }
-    let schema = schema_file::write(&survey, reader.header(), stream, selectable)?;
+    let schema = schema_file::write(
+        &survey,
+        reader.source.header().map(|header| &**header),
+        stream,
+        selectable,
+    )?;
     Ok(Inferred { schema, notices })
 }
 
@@ -109,7 +127,9 @@ impl<'a> Inference<'a> {
 /// A file of one row may be a whole table. That is an error if it has nothing else, or else a note.
 fn check_lone_row(root: &Node) -> Result<Option<ReadError>, ReadError> {
     let members = &root.children;
-    if let Some((key, _)) = members.first().filter(|_| members.iter().all(|it| it.1.is_numbered)) {
+    if let Some((key, _)) =
+        members.first().filter(|_| members.iter().all(|(_, node)| node.is_numbered))
+    {
         return Err(Problem::ByColumns.in_column(key));
     }
     let array = members.iter().find(|(_, node)| node.may_hold_rows);

@@ -5,10 +5,12 @@ use std::collections::HashSet;
 use blindsieve::{ColumnType, Schema, StreamName};
 
 use super::survey::{Node, Survey};
-use super::{InferError, hints};
-use crate::fit::HIDES_NULL;
+use super::{InferError, provisions};
+use crate::fit::warnings::HIDES_NULL;
+use crate::json::out::escape_controls;
 use crate::names::Names;
 use crate::raw::Header;
+use crate::sources::changes::{self, KeyTree};
 
 const CHANGE_EVENTS: &str = "
 # These are change events: all but the new row and the operation is left out. Debezium sends a
@@ -29,7 +31,7 @@ pub(super) fn write(
     stream: &StreamName,
     selectable: &[impl AsRef<str>],
 ) -> Result<String, InferError> {
-    let event = change_event(&survey.root);
+    let event = changes::envelope(&survey.root);
     let mut columns = Vec::new();
     match &event {
         Some((path, event)) => {
@@ -53,7 +55,7 @@ pub(super) fn write(
     if columns.is_empty() {
         return Err(InferError::Empty);
     }
-    let names = name_apart(&mut columns);
+    let names = make_names_unique(&mut columns);
     let find = |name: &str| {
         names.find(name).ok_or_else(|| InferError::UnknownColumn(name.into(), names.suggest(name)))
     };
@@ -87,7 +89,7 @@ fn old_row(columns: &[Column<'_>], selectable: &[usize], depth: usize) -> String
         "\n# To tell a subscriber of a delete, and of a row that leaves its policy, uncomment these and\n\
          # grant `WHERE x = … OR before_x = …`. The table needs REPLICA IDENTITY FULL.\n",
     );
-    let new_row = columns.iter().enumerate().filter(|(_, it)| it.path[depth] == "after");
+    let new_row = columns.iter().enumerate().filter(|(_, column)| column.path[depth] == "after");
     for (rank, (at, column)) in new_row.enumerate() {
         if rank == 0 || selectable.contains(&at) {
             let (name, mut path) = (format!("before_{}", column.name), column.path.clone());
@@ -98,23 +100,6 @@ fn old_row(columns: &[Column<'_>], selectable: &[usize], depth: usize) -> String
         }
     }
     text
-}
-
-/// The envelope of a Debezium change event and its path, with or without the `payload` wrapper.
-fn change_event(root: &Node) -> Option<(Vec<&str>, &Node)> {
-    let wrapped = root.get("payload").map(|payload| (vec!["payload"], payload));
-    [Some((Vec::new(), root)), wrapped].into_iter().flatten().find(|(_, node)| {
-        let has = |key| node.get(key).is_some();
-        has("op")
-            && (has("before") || has("source"))
-            && node.get("after").is_some_and(Node::is_nested)
-    })
-}
-
-impl Node {
-    fn is_nested(&self) -> bool {
-        self.is_object && !self.is_opaque && self.declared.is_none() && !self.children.is_empty()
-    }
 }
 
 /// The first `hidden` keys of a path are left out of the column's name.
@@ -129,7 +114,7 @@ fn flatten<'a>(node: &'a Node, path: Vec<&'a str>, hidden: usize, out: &mut Vec<
     }
 }
 
-fn name_apart(columns: &mut [Column<'_>]) -> Names {
+fn make_names_unique(columns: &mut [Column<'_>]) -> Names {
     let (mut names, mut taken) = (Names::default(), HashSet::new());
     for (at, column) in columns.iter_mut().enumerate() {
         while !taken.insert(column.name.clone()) {
@@ -171,7 +156,7 @@ impl Column<'_> {
 
     fn hints(&self, is_selectable: bool, rows: u64) -> String {
         let kind = self.kind().0;
-        hints::for_column(
+        provisions::for_column(
             self.node.evidence.values < rows && kind != ColumnType::Json,
             kind,
             is_selectable,
@@ -181,6 +166,5 @@ impl Column<'_> {
 
 /// JSON's escapes are also TOML's, but JSON leaves some control characters raw.
 fn quoted(text: &str) -> String {
-    crate::write::escape_controls(&serde_json::Value::from(text).to_string(), |_| false)
-        .into_owned()
+    escape_controls(&serde_json::Value::from(text).to_string(), |_| false).into_owned()
 }

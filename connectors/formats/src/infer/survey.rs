@@ -5,17 +5,18 @@ use std::sync::Arc;
 
 use blindsieve::ColumnType;
 use blindsieve::limits::COLUMNS;
-use serde_json::value::RawValue;
 
 use super::evidence::{Evidence, Written};
-use crate::error::Problem;
-use crate::events::Expecting;
-use crate::fit::{Leaf, check_width, is_array_of_objects, is_numbered, members, object_text};
-use crate::raw::{Content, Header};
+use crate::error::{Problem, ReadError};
+use crate::fit::leaf::Leaf;
+use crate::fit::table::check_width;
+use crate::json::scan::{Object, is_array_of_objects, is_numbered};
+use crate::options::{Duplicates, ReadOptions};
+use crate::raw::{Content, Header, RawRow};
+use crate::sources::changes::connect::SchemaCache;
+use crate::sources::changes::{Expecting, KeyTree};
 use crate::spelling::{self, NULL_SPELLINGS};
-use crate::typed::connect::{Shapes, Wrapped};
-use crate::typed::shape::Shape;
-use crate::{Duplicates, RawRow, ReadError, ReadOptions};
+use crate::types::shape::Shape;
 
 /// One key of the input. A table's columns are the root's children.
 #[derive(Default)]
@@ -44,15 +45,25 @@ pub(super) struct Survey<'a> {
     /// For each of a table's fields, the root's child.
     placement: Vec<Option<usize>>,
     nodes: usize,
-    shapes: Shapes,
+    connect_schemas: SchemaCache,
     latest_shape: Option<Arc<Shape>>,
 }
 
-impl Node {
-    pub(super) fn get(&self, key: &str) -> Option<&Self> {
+impl KeyTree for Node {
+    fn get(&self, key: &str) -> Option<&Self> {
         self.index.get(key).map(|&at| &self.children[at].1)
     }
 
+    fn is_nested(&self) -> bool {
+        self.is_object && !self.is_opaque && self.declared.is_none() && !self.children.is_empty()
+    }
+
+    fn is_column(&self) -> bool {
+        !self.is_nested()
+    }
+}
+
+impl Node {
     fn place(&mut self, key: &str, nodes: &mut usize) -> Result<usize, Problem> {
         if let Some(&at) = self.index.get(key) {
             return Ok(at);
@@ -115,8 +126,17 @@ impl<'a> Survey<'a> {
                 }
             }
         }
-        let (nulls, shapes) = ([""].into(), Shapes::default());
-        Ok(Self { options, root, nulls, rows: 0, placement, nodes, shapes, latest_shape: None })
+        let (nulls, connect_schemas) = ([""].into(), SchemaCache::default());
+        Ok(Self {
+            options,
+            root,
+            nulls,
+            rows: 0,
+            placement,
+            nodes,
+            connect_schemas,
+            latest_shape: None,
+        })
     }
 
     pub(super) fn declare(&mut self, shape: &Shape) -> Result<(), Problem> {
@@ -124,38 +144,34 @@ impl<'a> Survey<'a> {
     }
 
     pub(super) fn add(&mut self, raw: &RawRow) -> Result<(), ReadError> {
-        self.rows += 1;
         let added = match &raw.content {
             Content::Fields(header, fields) => self.add_fields(header, fields),
-            Content::Json => self.add_json(&raw.source, None),
-            Content::Typed(shape) => self.add_json(&raw.source, Some(shape.clone())),
+            Content::Json => self.add_json(raw, None),
+            Content::Typed(shape) => self.add_json(raw, Some(shape.clone())),
             Content::BadEncoding => Err(Problem::Encoding.into()),
             Content::StrayQuote => Err(Problem::StrayQuote.into()),
         };
-        added.map_err(|error| raw.locate(error))
+        self.rows += u64::from(added.is_ok());
+        added.or_else(|error| error.no_row().map(drop).ok_or_else(|| raw.locate(error)))
     }
 
-    fn add_json(&mut self, source: &[u8], mut shape: Option<Arc<Shape>>) -> Result<(), ReadError> {
-        if (Expecting { changes: false, wrappers: true }).no_row(source).is_some() {
-            self.rows -= 1;
-            return Ok(());
-        }
-        let mut json = object_text(source)?;
-        if Wrapped::may_be(json)
-            && let Some(wrapped) = Wrapped::of(&members(json, self.options.duplicates)?)
-            && let inner = self.shapes.of(wrapped.schema)?
-            && (wrapped.schema == "null" || matches!(*inner, Shape::Record(_)))
+    fn add_json(&mut self, raw: &RawRow, mut shape: Option<Arc<Shape>>) -> Result<(), ReadError> {
+        let event =
+            Expecting { changes: false, wrappers: true }.parse(raw, self.options.duplicates)?;
+        let mut row = &event.outer;
+        if let Some((schema, payload)) = event.schema.zip(event.payload.as_ref())
+            && let inner = self.connect_schemas.of(schema)?
+            && (schema == "null" || matches!(*inner, Shape::Record(_)))
         {
-            (json, shape) = (wrapped.payload, Some(inner));
+            (row, shape) = (payload, Some(inner));
         }
         if let Some(shape) = &shape
             && self.latest_shape.replace(shape.clone()).is_none_or(|it| !Arc::ptr_eq(&it, shape))
         {
             self.declare(shape)?;
         }
-        let json = shape.as_deref().unwrap_or(&Shape::Unknown).decode(json);
         let mut root = std::mem::take(&mut self.root);
-        let added = self.add_object(&mut root, &json);
+        let added = self.add_object(&mut root, row, shape.as_deref().unwrap_or(&Shape::Unknown));
         self.root = root;
         added
     }
@@ -185,18 +201,23 @@ impl<'a> Survey<'a> {
         Ok(())
     }
 
-    fn add_object(&mut self, node: &mut Node, json: &str) -> Result<(), ReadError> {
-        for (key, value) in members(json, self.options.duplicates)? {
+    fn add_object(
+        &mut self,
+        node: &mut Node,
+        object: &Object<'_>,
+        shape: &Shape,
+    ) -> Result<(), ReadError> {
+        for (key, value) in object.iter() {
             node.is_opaque |= key.is_empty() || key.contains('.');
-            let at = node.place(&key, &mut self.nodes)?;
-            self.add_value(&mut node.children[at].1, &key, value)?;
+            let at = node.place(key, &mut self.nodes)?;
+            self.add_value(&mut node.children[at].1, key, &shape.member(key).0.decode(value))?;
         }
         Ok(())
     }
 
-    fn add_value(&mut self, node: &mut Node, key: &str, value: &RawValue) -> Result<(), ReadError> {
-        let leaf = Leaf::new(value.get()).map_err(|problem| problem.in_column(key))?;
-        let (json, is_object) = (leaf.json, leaf.json.starts_with('{'));
+    fn add_value(&mut self, node: &mut Node, key: &str, json: &str) -> Result<(), ReadError> {
+        let leaf = Leaf::new(json).map_err(|problem| problem.in_column(key))?;
+        let is_object = json.starts_with('{');
         if node.declared.is_some() && json.starts_with(['{', '[']) {
             node.evidence.longest = node.evidence.longest.max(json.len());
             return Ok(());
@@ -209,7 +230,7 @@ impl<'a> Survey<'a> {
         node.evidence.longest = node.evidence.longest.max(json.len());
         let text = leaf.string.as_deref().unwrap_or(json);
         if is_object {
-            self.add_object(node, json)?;
+            self.add_object(node, &Object::parse(json, self.options.duplicates)?, &Shape::Unknown)?;
         } else if json.starts_with('[') {
             leaf.parse(ColumnType::Json, self.options).map_err(|problem| problem.in_column(key))?;
         } else if json != "null" && !self.is_null(text) {

@@ -6,8 +6,9 @@ mod time;
 use blindsieve::{ColumnType, Value};
 pub(crate) use number::{Marks, needs_decimal_comma};
 
-use crate::ReadOptions;
 use crate::error::Problem;
+use crate::json::scan::json_value;
+use crate::options::ReadOptions;
 
 /// What exports write for a missing value. Only those that a schema lists are read as null.
 pub(crate) const NULL_SPELLINGS: [&str; 10] =
@@ -30,7 +31,7 @@ pub(crate) fn parse(
         _ if is_number => number::rewrite(text.trim(), kind, marks).map_err(|problem| {
             options.decimal_mark.map_or(problem, |_| Problem::OtherDecimalMark)
         })?,
-        ColumnType::Json => return crate::fit::json_value(text, options.duplicates),
+        ColumnType::Json => return json_value(text, options.duplicates),
         ColumnType::Date => time::rewrite_date(text, options)?,
         ColumnType::Timestamp => time::rewrite_timestamp(text, options)?,
         _ => return Ok(strict?),

@@ -1,8 +1,8 @@
 use blindsieve::ColumnType;
 
 use super::NULL_SPELLINGS;
-use crate::DecimalMark::{self, Comma, Point};
 use crate::error::Problem;
+use crate::options::DecimalMark::{self, Comma, Point};
 
 /// What is known about the decimal mark of some input.
 #[derive(Clone, Copy, PartialEq)]

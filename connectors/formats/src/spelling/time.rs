@@ -3,7 +3,7 @@ use jiff::civil::{Date, Time};
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 
 use crate::error::Problem;
-use crate::{DateOrder, ReadOptions};
+use crate::options::{DateOrder, ReadOptions};
 
 const MONTHS: [&str; 12] = [
     "january",

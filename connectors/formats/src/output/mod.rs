@@ -1,0 +1,5 @@
+//! Opened rows on their way out.
+
+#[cfg(feature = "avro")]
+pub(crate) mod avro;
+pub(crate) mod text;
