@@ -1,17 +1,17 @@
 //! Applying tokens to records: what selectors and subscribers have in common.
 
 use std::cmp::Reverse;
-use std::collections::hash_map::{Entry, HashMap};
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
-use crate::aoe::token::Token;
 use crate::curve::Tuned;
 use crate::curve::backend::Backend;
 use crate::curve::lines::Lines;
-use crate::curve::tuned::{self, Check, G1, G1_BYTES, Gt, Product};
+use crate::curve::tuned::{self, Check, Gt, Product};
+use crate::operands::{self, Operands};
+use crate::pairing::token::Token;
 use crate::wire::FormatError;
 use crate::wire::codec::{Parsed, require};
 use crate::wire::key::KeyId;
@@ -78,20 +78,6 @@ pub(crate) fn unknown(key: KeyId, stream: &StreamId) -> RecordError {
     if key.is_of(stream) { RecordError::UnknownKey(key) } else { RecordError::OtherStream }
 }
 
-/// A record's points, each decoded when a token first uses it.
-pub(crate) struct Points<'a> {
-    encoded: &'a [[u8; G1_BYTES]],
-    /// By position, with `None` for one that is not valid.
-    decoded: HashMap<usize, Option<G1>>,
-}
-
-impl<'a> Points<'a> {
-    pub(crate) fn new(record: &Record<'a>, expected: usize) -> Result<Self, FormatError> {
-        require(record.points.len() == expected, "its header does not fit its key")?;
-        Ok(Self { encoded: record.points, decoded: HashMap::new() })
-    }
-}
-
 /// A checked token. Its lines are prepared on first use, if the budget allows.
 pub(crate) struct Loaded {
     pub(crate) token: Arc<Token<Tuned>>,
@@ -101,6 +87,13 @@ pub(crate) struct Loaded {
 impl Loaded {
     pub(crate) fn new(token: impl Into<Arc<Token<Tuned>>>) -> Self {
         Self { token: token.into(), lines: OnceLock::new() }
+    }
+
+    /// The work of one test, for sizing batches. The final exponentiation takes as long as several
+    /// pairs, so no test counts for less.
+    pub(crate) fn cost_in_pairs(&self) -> usize {
+        const LEAST: usize = 6;
+        if self.token.points.is_empty() { 0 } else { self.token.points.len().max(LEAST) }
     }
 }
 
@@ -130,19 +123,18 @@ impl Tester {
     pub(crate) fn apply<T: Send>(
         &self,
         tests: &[Test<'_>],
-        records: &mut [Points<'_>],
+        records: &mut [Operands<'_>],
         keep: impl Fn(&Gt) -> T + Sync,
     ) -> Vec<Result<T, FormatError>> {
-        self.decode(tests, records);
+        let needed = tests.iter().map(|&(loaded, record)| (&*loaded.token, record));
+        operands::prepare(self.backend, self.check, needed, records);
         let records = &*records;
-        let used = |&(loaded, record): &Test<'_>| -> Option<Vec<G1>> {
-            loaded.token.positions.iter().map(|at| *records[record].decoded.get(at)?).collect()
-        };
+        let used = |&(loaded, record): &Test<'_>| records[record].of(&loaded.token);
         let mut order: Vec<_> = (0..tests.len()).filter(|&at| used(&tests[at]).is_some()).collect();
         // A pass takes as long as its longest token, and is fastest with one token in all lanes.
         order.sort_by_key(|&at| {
             let loaded = tests[at].0;
-            (Reverse(loaded.token.positions.len()), std::ptr::from_ref(loaded))
+            (Reverse(loaded.token.points.len()), std::ptr::from_ref(loaded))
         });
         self.tests.fetch_add(order.len() as u64, Ordering::Relaxed);
 
@@ -166,26 +158,6 @@ impl Tester {
 
     pub(crate) fn take_tests(&mut self) -> u64 {
         std::mem::take(self.tests.get_mut())
-    }
-
-    fn decode(&self, tests: &[Test<'_>], records: &mut [Points<'_>]) {
-        let (mut places, mut encoded) = (Vec::new(), Vec::new());
-        for &(loaded, record) in tests {
-            let points = &mut records[record];
-            for &at in &loaded.token.positions {
-                if let (Entry::Vacant(new), Some(bytes)) =
-                    (points.decoded.entry(at), points.encoded.get(at))
-                {
-                    new.insert(None);
-                    places.push((record, at));
-                    encoded.push(bytes);
-                }
-            }
-        }
-        let decoded = self.backend.decode(&encoded, self.check);
-        for ((record, at), point) in places.into_iter().zip(decoded) {
-            records[record].decoded.insert(at, point);
-        }
     }
 
     fn lines<'a>(&self, loaded: &'a Loaded) -> Option<&'a Lines> {

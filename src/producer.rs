@@ -11,17 +11,18 @@ use rand_core::SeedableRng;
 use rayon::prelude::*;
 use sha2::{Digest, Sha256};
 
-use crate::aoe::header::Encryptor;
 use crate::cache::{Counts, HeaderCache};
 use crate::curve::Tuned;
 use crate::curve::backend::Backend;
 use crate::curve::lanes::LANES;
 use crate::curve::tuned::GT_BYTES;
 use crate::limits::Budget;
+use crate::pairing::tables::Tables;
 use crate::random::{self, RandomnessError};
 use crate::schema::{RowError, Schema};
 use crate::scheme;
 use crate::scheme::cell::{self, CellSecret};
+use crate::scheme::shape::Shape;
 use crate::value::Row;
 use crate::wire::FormatError;
 use crate::wire::key::PublicKey;
@@ -74,7 +75,7 @@ pub struct Sealer {
     key: PublicKey,
     signer: Option<Signer>,
     backend: Backend,
-    encryptor: Encryptor<Tuned>,
+    tables: Tables<Tuned>,
     budget: Budget,
     reuse: Option<(Reuse, HeaderCache<Shared>)>,
     counts: Counts,
@@ -115,11 +116,12 @@ impl Sealer {
         budget: Budget,
         reuse: Option<Reuse>,
     ) -> Result<Self, FormatError> {
-        let encryptor = Encryptor::new(key.bases(backend)?, budget.table_bytes, backend);
+        let uses = Shape::of(key.schema()).uses();
+        let tables = Tables::new(key.bases(backend)?, uses, budget.table_bytes, backend);
         let header_bytes =
             key.schema().smallest_sealed_size() + key.schema().cells().len() * GT_BYTES;
         let reuse = reuse.map(|reuse| (reuse, HeaderCache::new(budget.cache_bytes, header_bytes)));
-        Ok(Self { key, signer: None, backend, encryptor, budget, reuse, counts: Counts::default() })
+        Ok(Self { key, signer: None, backend, tables, budget, reuse, counts: Counts::default() })
     }
 
     /// Signs its records as this producer, if the key's schema is signed. If not, nothing changes,
@@ -163,7 +165,7 @@ impl Sealer {
 
         let mut rng = random::generator()?;
         let shares: Vec<_> = values.iter().map(|values| self.share(values, now)).collect();
-        self.encryptor.expect(shares.iter().filter(|(_, is_first)| *is_first).count());
+        self.tables.expect(shares.iter().filter(|(_, is_first)| *is_first).count());
         self.make_headers(&shares, &values, &mut rng);
         let nonces: Vec<_> = rows.iter().map(|_| random::bytes(&mut rng)).collect();
         let seal = |(at, (shared, _)): (usize, &(Arc<Shared>, bool))| {
@@ -212,7 +214,8 @@ impl Sealer {
         jobs.par_iter_mut().with_max_len(1).for_each(|(chunk, rng)| {
             let rows: Vec<_> =
                 chunk.iter().map(|&at| scheme::attributes(schema, &values[at], rng)).collect();
-            for (&at, header) in chunk.iter().zip(self.encryptor.headers(&rows, rng)) {
+            let headers = Shape::of(schema).headers(&self.tables, &rows, rng);
+            for (&at, header) in chunk.iter().zip(headers) {
                 let secrets = header.secrets.iter().map(CellSecret::new).collect();
                 shares[at].0.header.get_or_init(|| {
                     let (author, content) =

@@ -23,21 +23,19 @@
 //! ```
 
 pub(crate) mod header;
-pub(crate) mod keys;
+mod keys;
 pub(crate) mod shape;
 #[cfg(test)]
 mod tests;
-pub(crate) mod token;
+mod token;
 mod values;
 
 use std::fmt;
 use std::marker::PhantomData;
 
-use header::{Attributes, Encryptor};
-use keys::Exponents;
+use header::Attributes;
 use rand_core::CryptoRng;
-use shape::{Layout, Shape};
-use token::Token;
+use shape::{Shape, Variant};
 pub use values::{Attribute, Message};
 use zeroize::Zeroizing;
 
@@ -45,6 +43,9 @@ use crate::curve::backend::Backend;
 use crate::curve::tuned::{G1_BYTES, GT_BYTES};
 pub use crate::curve::{Engine, Plain, Tuned};
 use crate::limits::DEFAULT_TABLE_BYTES;
+use crate::pairing::key::Exponents;
+use crate::pairing::tables::Tables;
+use crate::pairing::token::Token;
 
 const MAX_ATTRIBUTES: usize = 1 << 24;
 
@@ -80,10 +81,10 @@ fn expect_length<T>(what: &'static str, list: &[T], expected: usize) -> Result<(
 }
 
 /// The paper's `mpk`, with its fixed-base tables.
-pub struct PublicKey<E: Engine = Tuned>(Encryptor<E>);
+pub struct PublicKey<E: Engine = Tuned>(Shape, Tables<E>);
 
 /// The paper's `msk`.
-pub struct MasterKey<E: Engine = Tuned>(Exponents, PhantomData<E>);
+pub struct MasterKey<E: Engine = Tuned>(Shape, Exponents, PhantomData<E>);
 
 /// The paper's cumulative ciphertext.
 pub struct Ciphertext<E: Engine = Tuned> {
@@ -110,11 +111,12 @@ pub fn par_gen<E: Engine>(
     if attributes.max(v) > MAX_ATTRIBUTES {
         return Err(Error::TooLarge);
     }
-    let shape = Shape { layout: Layout::Paper, cells: n, shared: u, own: v };
-    let exponents = Exponents::generate(shape, rng);
-    let mut encryptor = Encryptor::new(exponents.public(), DEFAULT_TABLE_BYTES, Backend::current());
-    encryptor.expect(usize::MAX);
-    Ok((PublicKey(encryptor), MasterKey(exponents, PhantomData)))
+    let shape = Shape { variant: Variant::Paper, cells: n, shared: u, own: v };
+    let key = shape.generate_key(rng);
+    let mut tables =
+        Tables::new(key.public(), shape.uses(), DEFAULT_TABLE_BYTES, Backend::current());
+    tables.expect(usize::MAX);
+    Ok((PublicKey(shape, tables), MasterKey(shape, key, PhantomData)))
 }
 
 impl<E: Engine> PublicKey<E> {
@@ -126,7 +128,7 @@ impl<E: Engine> PublicKey<E> {
         messages: &[Message<E>],
         rng: &mut impl CryptoRng,
     ) -> Result<Ciphertext<E>, Error> {
-        let shape = self.0.shape;
+        let shape = self.0;
         expect_length("the common vector", common, shape.shared)?;
         expect_length("the list of messages", messages, shape.cells)?;
         expect_length("the list of vectors", own, shape.cells)?;
@@ -135,7 +137,7 @@ impl<E: Engine> PublicKey<E> {
             shared: Attribute::scalars(shape.shared, common),
             own: Attribute::scalars(shape.cells * shape.own, own.iter().flatten()),
         };
-        let header = self.0.headers(&[attributes], rng).swap_remove(0);
+        let header = shape.headers(&self.1, &[attributes], rng).swap_remove(0);
         let masked = (messages.iter().zip(header.secrets.iter()))
             .map(|(message, secret)| E::gt_div(&message.0, secret))
             .collect();
@@ -150,9 +152,9 @@ impl<E: Engine> MasterKey<E> {
         common: &[Attribute],
         rng: &mut impl CryptoRng,
     ) -> Result<PToken<E>, Error> {
-        let shape = self.0.shape;
+        let shape = self.0;
         expect_length("the common vector", common, shape.shared)?;
-        Ok(PToken(shape, self.0.p_token(&Attribute::scalars(shape.shared, common), rng)))
+        Ok(PToken(shape, shape.p_token(&self.1, &Attribute::scalars(shape.shared, common), rng)))
     }
 
     /// mKeyGen, for message `k`, counted from 0.
@@ -163,7 +165,7 @@ impl<E: Engine> MasterKey<E> {
         k: usize,
         rng: &mut impl CryptoRng,
     ) -> Result<MToken<E>, Error> {
-        let shape = self.0.shape;
+        let shape = self.0;
         expect_length("the common vector", common, shape.shared)?;
         expect_length("the message's vector", own, shape.own)?;
         if k >= shape.cells {
@@ -171,7 +173,7 @@ impl<E: Engine> MasterKey<E> {
         }
         let common = Attribute::scalars(shape.shared, common);
         let own = Attribute::scalars(shape.own, own);
-        Ok(MToken(shape, self.0.m_token(&common, k, &own, rng), k))
+        Ok(MToken(shape, shape.m_token(&self.1, &common, k, &own, rng), k))
     }
 }
 

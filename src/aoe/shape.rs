@@ -1,30 +1,18 @@
 //! Where each base sits in a public key, and each point in a header.
 
-use serde::{Deserialize, Serialize};
+use crate::pairing::key::GENERATOR;
+use crate::pairing::tables::Uses;
 
-/// How a record's header carries its cells' secrets.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Layout {
-    /// One block, and a mask for each cell: `4m + 6` points.
-    #[default]
+/// How a header carries its cells' secrets.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Variant {
+    /// One block, and a mask for each cell.
     Compact,
-    /// The paper's own, with a further block for each cell: `4m + 10 + 14n` points.
+    /// The paper's own: one mask, and a further block for each cell.
     Paper,
 }
 
-impl std::fmt::Display for Layout {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(match self {
-            Self::Compact => "compact",
-            Self::Paper => "paper",
-        })
-    }
-}
-
 /// A key's bases start with `1, ω, α₁, α₂, β₁, β₂`. Then come `γ, δ, θ, w` per slot and `b`.
-pub(crate) const GENERATOR: usize = 0;
 pub(crate) const OMEGA: usize = 1;
 pub(crate) const ALPHA: usize = 2;
 pub(crate) const BETA: usize = 4;
@@ -32,7 +20,7 @@ const COMMON_BASES: usize = 6;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Shape {
-    pub(crate) layout: Layout,
+    pub(crate) variant: Variant,
     /// The paper's `n`.
     pub(crate) cells: usize,
     /// The paper's `u`: attributes common to all cells.
@@ -51,16 +39,16 @@ pub(crate) struct Block {
 
 impl Shape {
     pub(crate) fn blocks(&self) -> usize {
-        match self.layout {
-            Layout::Compact => 1,
-            Layout::Paper => 1 + self.cells,
+        match self.variant {
+            Variant::Compact => 1,
+            Variant::Paper => 1 + self.cells,
         }
     }
 
     /// Block 0 is the shared one. Block `blocks()` would start where all others end.
     pub(crate) fn block(&self, index: usize) -> Block {
         // The paper layout ties its blocks together with one more slot each, for `y`.
-        let link = usize::from(self.layout == Layout::Paper);
+        let link = usize::from(self.variant == Variant::Paper);
         let (slots, first_slot) = match index.checked_sub(1) {
             None => (self.shared + link, 0),
             Some(cell) => (link + self.own, self.shared + link + cell * (link + self.own)),
@@ -76,27 +64,28 @@ impl Shape {
         COMMON_BASES + 8 * self.block(self.blocks()).first_slot
     }
 
-    /// How often one header multiplies this base.
-    pub(crate) fn uses_of_base(&self, base: usize) -> usize {
-        match base {
+    pub(crate) fn uses(&self) -> Uses {
+        let of_base = |base| match base {
             GENERATOR | OMEGA => self.blocks(),
             ALPHA..COMMON_BASES => self.block(self.blocks()).first_slot,
             _ => 1,
-        }
+        };
+        let of_mask = if self.variant == Variant::Paper { self.cells } else { 1 };
+        Uses { of_bases: (0..self.bases()).map(of_base).collect(), of_mask }
     }
 
     pub(crate) fn masks(&self) -> usize {
-        match self.layout {
-            Layout::Compact => self.cells,
-            Layout::Paper => 1,
+        match self.variant {
+            Variant::Compact => self.cells,
+            Variant::Paper => 1,
         }
     }
 
     /// The mask, and the block whose `q` raises it, that make this cell's secret.
     pub(crate) fn secret_of(&self, cell: usize) -> (usize, usize) {
-        match self.layout {
-            Layout::Compact => (cell, 0),
-            Layout::Paper => (0, 1 + cell),
+        match self.variant {
+            Variant::Compact => (cell, 0),
+            Variant::Paper => (0, 1 + cell),
         }
     }
 }

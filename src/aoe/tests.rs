@@ -68,30 +68,33 @@ fn wrong_dimensions_are_errors() {
 
 #[test]
 fn both_engines_make_the_same_headers_tokens_and_verdicts() {
-    type Run<E> = (header::Header<E>, Vec<Token<E>>, Vec<bool>);
-    fn run<E: Engine>(layout: Layout, budget: usize, backend: Backend) -> Run<E> {
+    type Run<E> = (crate::pairing::Header<E>, Vec<Token<E>>, Vec<bool>);
+    fn run<E: Engine>(variant: Variant, budget: usize, backend: Backend) -> Run<E> {
         let rng = &mut StdRng::seed_from_u64(4);
-        let key = Exponents::generate(Shape { layout, cells: 2, shared: 3, own: 1 }, rng);
+        let shape = Shape { variant, cells: 2, shared: 3, own: 1 };
+        let key = shape.generate_key(rng);
         let scalars =
             |numbers: &[u64]| Zeroizing::new(numbers.iter().map(|n| (*n).into()).collect());
         let row = Attributes { shared: scalars(&[0, 5, 1]), own: scalars(&[0, 1]) };
-        let mut encryptor = Encryptor::<E>::new(key.public(), budget, backend);
-        encryptor.expect(usize::MAX);
-        let header = encryptor.headers(&[row], rng).remove(0);
+        let mut tables = Tables::<E>::new(key.public(), shape.uses(), budget, backend);
+        tables.expect(usize::MAX);
+        let header = shape.headers(&tables, &[row], rng).remove(0);
         let tokens: Vec<Token<E>> = [5, 6]
-            .map(|wanted| key.p_token(&[Scalar::zero(), -Scalar::one(), wanted.into()], rng))
+            .map(|wanted| {
+                shape.p_token(&key, &[Scalar::zero(), -Scalar::one(), wanted.into()], rng)
+            })
             .into();
         let verdicts = tokens.iter().map(|t| E::gt_is_one(&t.apply(&header.points))).collect();
         (header, tokens, verdicts)
     }
 
-    for layout in [Layout::Compact, Layout::Paper] {
-        let plain = run::<Plain>(layout, 0, Backend::SCALAR);
+    for variant in [Variant::Compact, Variant::Paper] {
+        let plain = run::<Plain>(variant, 0, Backend::SCALAR);
         assert_eq!(plain.2, [true, false]);
         let budgets = [0, 1 << 20, usize::MAX];
         for (backend, budget) in Backend::all().into_iter().flat_map(|it| budgets.map(|b| (it, b)))
         {
-            let tuned = run::<Tuned>(layout, budget, backend);
+            let tuned = run::<Tuned>(variant, budget, backend);
             let points = tuned.0.points.iter().map(|point| point.to_bytes());
             assert!(points.eq(plain.0.points.iter().map(|point| point.to_compressed())));
             for (tuned, plain) in tuned.1.iter().zip(&plain.1) {

@@ -4,41 +4,30 @@ use ff::Field;
 use rand_core::CryptoRng;
 use zeroize::Zeroizing;
 
-use super::keys::Exponents;
-use super::shape::{ALPHA, BETA, Layout};
+use super::shape::{ALPHA, BETA, Shape, Variant};
 use crate::curve::{Arithmetic, Scalar};
+use crate::pairing::key::Exponents;
+use crate::pairing::token::Token;
 use crate::random::{Secret, Secrets, fresh};
-
-/// G2 points, each with the position of the header point that it is paired with.
-/// Applying the token is the product of those pairings.
-pub(crate) struct Token<E: Arithmetic> {
-    pub(crate) positions: Vec<usize>,
-    pub(crate) points: Zeroizing<Vec<E::G2>>,
-}
-
-impl<E: Arithmetic> Token<E> {
-    pub(crate) fn apply(&self, header: &[E::G1]) -> E::Gt {
-        let used: Vec<_> = self.positions.iter().map(|&at| header[at]).collect();
-        E::pair(&used, &self.points)
-    }
-}
 
 /// A token's exponents. It draws its own `λ`, so no two tokens can share one.
 struct Draft<'a> {
+    shape: Shape,
     key: &'a Exponents,
     lambda: [Secret; 2],
     positions: Vec<usize>,
     exponents: Secrets,
 }
 
-impl Exponents {
+impl Shape {
     /// Gives 1 on the headers whose `X₀` is orthogonal to `shared`.
     pub(crate) fn p_token<E: Arithmetic>(
         &self,
+        key: &Exponents,
         shared: &[Scalar],
         rng: &mut impl CryptoRng,
     ) -> Token<E> {
-        let mut draft = Draft::new(self, rng);
+        let mut draft = Draft::new(*self, key, rng);
         // In the paper layout this is (S, 0): a slot that is left out counts as zero.
         draft.half(0, shared, None, rng);
         draft.finish()
@@ -47,17 +36,18 @@ impl Exponents {
     /// Gives the secret of `cell` on the headers where `⟨(X₀, Xₖ), (shared, own)⟩ = 0`.
     pub(crate) fn m_token<E: Arithmetic>(
         &self,
+        key: &Exponents,
         shared: &[Scalar],
         cell: usize,
         own: &[Scalar],
         rng: &mut impl CryptoRng,
     ) -> Token<E> {
-        let (mask, block) = self.shape.secret_of(cell);
-        let eta = Some(&self.of_masks[mask]);
-        let mut draft = Draft::new(self, rng);
-        match self.shape.layout {
-            Layout::Compact => draft.half(block, shared, eta, rng),
-            Layout::Paper => {
+        let (mask, block) = self.secret_of(cell);
+        let eta = Some(&key.of_masks[mask]);
+        let mut draft = Draft::new(*self, key, rng);
+        match self.variant {
+            Variant::Compact => draft.half(block, shared, eta, rng),
+            Variant::Paper => {
                 // The halves share λ, so y and −y cancel.
                 draft.half(0, &Zeroizing::new([shared, &[Scalar::ONE]].concat()), None, rng);
                 draft.half(block, &Zeroizing::new([&[-Scalar::ONE], own].concat()), eta, rng);
@@ -68,10 +58,11 @@ impl Exponents {
 }
 
 impl<'a> Draft<'a> {
-    fn new(key: &'a Exponents, rng: &mut impl CryptoRng) -> Self {
+    fn new(shape: Shape, key: &'a Exponents, rng: &mut impl CryptoRng) -> Self {
         // Room for two whole blocks, so that growing leaves no copy behind.
-        let room = key.shape.block(2).first_point;
+        let room = shape.block(2).first_point;
         Self {
+            shape,
             key,
             lambda: [fresh(rng), fresh(rng)],
             positions: Vec::new(),
@@ -81,7 +72,7 @@ impl<'a> Draft<'a> {
 
     /// Half(s; λ₁, λ₂; η). The paper prints `K`, `L` and `H` without their minus signs.
     fn half(&mut self, block: usize, s: &[Scalar], eta: Option<&Scalar>, rng: &mut impl CryptoRng) {
-        let block = self.key.shape.block(block);
+        let block = self.shape.block(block);
         let secret = &self.key.of_bases;
         let mut f = Secret::new(eta.copied().unwrap_or(Scalar::ZERO));
         let mut h = Secret::default();

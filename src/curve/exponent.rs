@@ -26,6 +26,10 @@ impl Arithmetic for Exponent {
         *exponent
     }
 
+    fn g1_total(points: impl Iterator<Item = Scalar>) -> Scalar {
+        points.sum()
+    }
+
     fn g1_base(point: &Scalar, _with_table: bool, _: Backend) -> Scalar {
         *point
     }

@@ -51,6 +51,8 @@ pub trait Arithmetic: Sized + Send + Sync + 'static {
         Zeroizing::new(exponents.iter().map(Self::g2).collect())
     }
 
+    /// The sum of public points.
+    fn g1_total(points: impl Iterator<Item = Self::G1>) -> Self::G1;
     fn g1_base(point: &Self::G1, with_table: bool, backend: Backend) -> Self::G1Base;
     fn g1_sums(sums: &[Sum<'_, Self>]) -> Vec<Self::G1>;
 

@@ -34,6 +34,10 @@ impl Arithmetic for Plain {
         Gt::generator() * exponent
     }
 
+    fn g1_total(points: impl Iterator<Item = G1Affine>) -> G1Affine {
+        points.map(G1Projective::from).sum::<G1Projective>().into()
+    }
+
     fn g1_base(point: &G1Affine, _with_table: bool, _: Backend) -> G1Affine {
         *point
     }

@@ -195,6 +195,16 @@ pub(crate) fn cofactor_point() -> bls12_381::G1Projective {
     outside * -Scalar::ONE + outside
 }
 
+/// `(0, 2)`. No encoding of it is accepted, but a sum can come to it.
+pub(crate) fn point_of_order_3() -> bls12_381::G1Projective {
+    let mut bytes = [0; 96];
+    bytes[95] = 2;
+    let point = bls12_381::G1Affine::from_uncompressed_unchecked(&bytes).unwrap();
+    let point = bls12_381::G1Projective::from(point);
+    assert_eq!(point.double(), -point);
+    point
+}
+
 #[test]
 fn a_part_of_cofactor_order_changes_no_pairing_and_fails_the_full_check() {
     let (a, b) = (Scalar::from(1234), Scalar::from(5678));

@@ -10,6 +10,8 @@ use super::ledger::{Grant, Subscription};
 use crate::name::SubscriberName;
 use crate::policy::Conjunction;
 use crate::random;
+use crate::schema::layout::Layout;
+use crate::scheme::shape::Shape;
 use crate::wire::key::MasterKey;
 use crate::wire::section::{Access, Filter, Section, Terms, Test};
 use crate::wire::token::{Heading, MToken, PToken, TokenFile};
@@ -118,11 +120,12 @@ impl Owner {
         Ok(Filter {
             key: id,
             grant: grant.id,
-            header_points: secret.exponents.shape.points(),
+            header_points: Shape::of(&secret.schema).points(),
             has_cover: secret.schema.cover().is_some(),
             is_signed: secret.schema.is_signed(),
             header_routes: secret.schema.routes().len(),
             until: grant.until,
+            has_fast_layout: secret.schema.layout() == Layout::Fast,
             conjunctions,
         })
     }

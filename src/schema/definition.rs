@@ -6,7 +6,7 @@ use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize};
 use toml::Spanned;
 
-use crate::aoe::shape::Layout;
+use super::layout::Layout;
 use crate::name::StreamName;
 use crate::value::{ColumnType, Value};
 

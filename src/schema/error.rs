@@ -42,6 +42,9 @@ pub enum SchemaError {
         "selectable columns, cuts, prefixes, excludable values and presence come to {0}, and the limit is {SLOTS}"
     )]
     SlotCount(usize),
+    /// `cover` with `layout = "fast"`.
+    #[error("the fast layout has no cover; use layout = \"compact\", or leave cover out")]
+    CoverInFastLayout,
 }
 
 impl SchemaError {

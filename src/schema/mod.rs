@@ -1,23 +1,24 @@
 //! A stream's columns, and how they are grouped into cells.
 
+pub(crate) mod cells;
 mod definition;
 mod error;
+pub(crate) mod layout;
 pub(crate) mod slot;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::sync::Arc;
 
+use cells::Cell;
 pub use definition::Column;
 use definition::{Definition, ExtraFields};
 pub use error::{RowError, SchemaError};
+use layout::Layout;
 use slot::{Holds, Slot};
 
-use crate::aoe::shape::Layout;
 use crate::limits::{COLUMNS, DEFAULT_RECORD_BYTES, SELECTABLE_COLUMNS, SLOTS};
 use crate::name::StreamName;
 use crate::value::{ColumnType, Row, Value};
-
-const DEFAULT_PADDING: usize = 32;
 
 /// A checked schema. Cloning and comparing clones are cheap.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -31,13 +32,6 @@ struct Checked {
     cells: Vec<Cell>,
     slots: Vec<Slot>,
     routes: Vec<usize>,
-}
-
-/// Columns that are sealed, granted and opened together.
-#[derive(Debug, PartialEq, Eq)]
-pub(crate) struct Cell {
-    pub(crate) columns: Vec<usize>,
-    pub(crate) pad_to: usize,
 }
 
 impl Schema {
@@ -69,6 +63,9 @@ impl Schema {
         if definition.cover == 1 {
             return Err(SchemaError::Cover);
         }
+        if definition.cover > 0 && definition.layout == Layout::Fast {
+            return Err(SchemaError::CoverInFastLayout);
+        }
         let routes = (0..slots.len()).filter(|&at| columns[slots[at].column].routing).collect();
         let mut seen = HashSet::new();
         for (at, column) in columns.iter_mut().enumerate() {
@@ -84,7 +81,7 @@ impl Schema {
         }
         let names = columns.iter().map(|column| column.name.clone()).collect();
         let types = columns.iter().map(|column| column.kind).collect();
-        let cells = cells_of(columns);
+        let cells = cells::cells_of(columns, definition.layout);
         Ok(Self(Arc::new(Checked { definition, names, types, cells, slots, routes })))
     }
 
@@ -108,9 +105,12 @@ impl Schema {
         self.0.definition.signed
     }
 
-    /// The oldest format version that can hold it: 2 if it is signed, or has a column with `cuts`,
-    /// `prefixes`, `excludable`, `presence` or `routing`, and otherwise 1.
+    /// The oldest format version that can hold it: 3 in the fast layout; 2 if it is signed, or has a
+    /// column with `cuts`, `prefixes`, `excludable`, `presence` or `routing`; and otherwise 1.
     pub fn format_version(&self) -> u8 {
+        if self.layout() == Layout::Fast {
+            return 3;
+        }
         let has_derived = self.slots().iter().any(|slot| slot.holds != Holds::Value);
         1 + u8::from(has_derived || self.is_signed() || !self.routes().is_empty())
     }
@@ -195,30 +195,4 @@ fn problem_with(column: &Column, cover: u32) -> Option<&'static str> {
     } else {
         None
     }
-}
-
-fn cells_of(columns: &[Column]) -> Vec<Cell> {
-    let mut members: Vec<Vec<usize>> = Vec::new();
-    let mut cell_of_group = HashMap::new();
-    for (at, column) in columns.iter().enumerate() {
-        let next = members.len();
-        match column.group().map_or(next, |group| *cell_of_group.entry(group).or_insert(next)) {
-            cell if cell == next => members.push(vec![at]),
-            cell => members[cell].push(at),
-        }
-    }
-    let cell = |members: Vec<usize>| Cell { pad_to: bucket(&members, columns), columns: members };
-    members.into_iter().map(cell).collect()
-}
-
-/// A group's bucket has room for every member, so that no member's length shows in another's.
-fn bucket(members: &[usize], columns: &[Column]) -> usize {
-    let room = |column: &Column| {
-        let stated = column.pad_to.map(|pad| pad as usize);
-        let longest = column.kind.longest_text().filter(|_| members.len() > 1);
-        stated.max(longest.map(|text| text + 1)).unwrap_or(DEFAULT_PADDING)
-    };
-    let sum: usize = members.iter().map(|&at| room(&columns[at])).sum();
-    let is_stated = members.iter().any(|&at| columns[at].pad_to.is_some());
-    if is_stated { sum } else { sum.next_multiple_of(DEFAULT_PADDING) }
 }

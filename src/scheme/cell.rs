@@ -1,5 +1,7 @@
 //! A cell's plaintext, padding and symmetric encryption.
 
+use std::borrow::Cow;
+
 use aes::Aes256Enc;
 use aes::cipher::{KeyIvInit, StreamCipher};
 use hkdf::HkdfExtract;
@@ -8,8 +10,10 @@ use sha2::Sha256;
 use zeroize::{Zeroize, Zeroizing};
 
 use crate::curve::tuned::{GT_BYTES, Gt};
-use crate::schema::{Cell, Schema};
-use crate::value::{Row, Value};
+use crate::leb128;
+use crate::schema::Schema;
+use crate::schema::cells::Cell;
+use crate::value::{ColumnType, Row, Value};
 
 pub(crate) const TAG_BYTES: usize = 16;
 pub(crate) const NONCE_BYTES: usize = 16;
@@ -97,9 +101,27 @@ fn apply_keystream(key: &[u8; 32], data: &mut [u8]) {
     ctr::Ctr128BE::<Aes256Enc>::new(key.into(), &Default::default()).apply_keystream(data);
 }
 
+/// A value's canonical text, or in a cell of fixed size an integer's eight bytes.
+fn stored<'a>(value: &'a Value, cell: &Cell) -> Option<Cow<'a, [u8]>> {
+    let text = value.as_str()?;
+    let is_binary = cell.has_fixed_size && value.column_type() == Some(ColumnType::Integer);
+    Some(match is_binary.then(|| text.parse::<i64>()) {
+        Some(Ok(integer)) => integer.to_be_bytes().to_vec().into(),
+        _ => text.as_bytes().into(),
+    })
+}
+
+fn restored(bytes: &[u8], kind: ColumnType, cell: &Cell) -> Option<Value> {
+    let text = match cell.has_fixed_size && kind == ColumnType::Integer {
+        true => i64::from_be_bytes(bytes.try_into().ok()?).to_string().into(),
+        false => Cow::from(str::from_utf8(bytes).ok()?),
+    };
+    Value::parse(kind, &text).ok()
+}
+
 pub(crate) fn padded_length(cell: &Cell, row: &Row) -> usize {
-    let encoded = |&at: &usize| match row.values[at].as_str() {
-        Some(text) => (text.len() + 1).ilog2() as usize / 7 + 1 + text.len(),
+    let encoded = |&at: &usize| match stored(&row.values[at], cell) {
+        Some(bytes) => leb128::size(bytes.len() + 1) + bytes.len(),
         None => 1,
     };
     let length: usize = cell.columns.iter().map(encoded).sum();
@@ -113,17 +135,12 @@ fn padme(length: usize) -> usize {
     length.next_multiple_of(1 << (exponent - exponent.ilog2() - 1))
 }
 
-/// Appends each value as a LEB128 prefix (0 for null, else its length plus 1) and its text.
+/// Appends each value as a LEB128 prefix (0 for null, else its length plus 1) and its bytes.
 pub(crate) fn write_padded(out: &mut Vec<u8>, cell: &Cell, row: &Row) {
     let end = out.len() + padded_length(cell, row);
-    for text in cell.columns.iter().map(|&at| row.values[at].as_str()) {
-        let mut prefix = text.map_or(0, |text| text.len() + 1);
-        while prefix >= 0x80 {
-            out.push(prefix as u8 | 0x80);
-            prefix >>= 7;
-        }
-        out.push(prefix as u8);
-        out.extend_from_slice(text.unwrap_or_default().as_bytes());
+    for bytes in cell.columns.iter().map(|&at| stored(&row.values[at], cell)) {
+        out.extend(leb128::bytes(bytes.as_ref().map_or(0, |bytes| bytes.len() + 1)));
+        out.extend_from_slice(&bytes.unwrap_or_default());
     }
     out.resize(end, 0);
 }
@@ -132,13 +149,9 @@ pub(crate) fn write_padded(out: &mut Vec<u8>, cell: &Cell, row: &Row) {
 pub(crate) fn read_padded(mut padded: &[u8], cell: &Cell, schema: &Schema) -> Option<Vec<Value>> {
     let mut values = Vec::with_capacity(cell.columns.len());
     for &at in &cell.columns {
-        let prefix = padded.split_off(..=padded.iter().take(4).position(|byte| *byte < 0x80)?)?;
-        let prefix = prefix.iter().rev().fold(0, |sum, byte| sum << 7 | usize::from(byte & 0x7f));
-        values.push(match prefix.checked_sub(1) {
-            Some(length) => {
-                let text = str::from_utf8(padded.split_off(..length)?).ok()?;
-                Value::parse(schema.columns()[at].column_type(), text).ok()?
-            }
+        let kind = schema.columns()[at].column_type();
+        values.push(match leb128::read(&mut padded)?.checked_sub(1) {
+            Some(length) => restored(padded.split_off(..length)?, kind, cell)?,
             None => Value::NULL,
         });
     }

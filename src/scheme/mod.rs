@@ -1,20 +1,23 @@
-//! Rows and policies as vectors (the paper's section 3.3), with cover (its section 5).
+//! Rows and policies as the vectors of an encryption scheme: the paper's section 3.3 with the
+//! cover of its section 5, or plain equalities in the `fast` layout.
 
 pub(crate) mod cell;
 #[cfg(test)]
 mod evidence;
+pub(crate) mod shape;
 
 use ff::Field;
 use hmac::{Hmac, KeyInit, Mac};
 use rand_core::CryptoRng;
 use sha2::Sha256;
+use shape::Shape;
 use zeroize::Zeroizing;
 
 use crate::aoe::header::Attributes;
-use crate::aoe::keys::Exponents;
-use crate::aoe::shape::{Layout, Shape};
-use crate::aoe::token::Token;
 use crate::curve::{Arithmetic, Scalar};
+use crate::hve::{self, Wanted};
+use crate::pairing::key::Exponents;
+use crate::pairing::token::Token;
 use crate::policy::Conjunction;
 use crate::random::{self, Secret, Secrets, fresh_non_zero, hash_to_scalar};
 use crate::schema::Schema;
@@ -29,16 +32,6 @@ pub(crate) struct Equality {
     pub(crate) tag: [u8; 16],
 }
 
-pub(crate) fn shape_of(schema: &Schema) -> Shape {
-    let copies = if schema.cover().is_some() { 2 } else { 1 };
-    Shape {
-        layout: schema.layout(),
-        cells: schema.cells().len(),
-        shared: copies * (schema.slots().len() + 1),
-        own: if schema.layout() == Layout::Paper { 2 } else { 0 },
-    }
-}
-
 /// The matching bytes of each of the row's slots.
 pub(crate) fn slot_values(schema: &Schema, row: &Row) -> Vec<Vec<u8>> {
     let matching = |it: &Slot| it.holds.of(&schema.columns()[it.column], &row.values[it.column]);
@@ -49,15 +42,18 @@ pub(crate) fn attribute(slot: usize, value: &[u8]) -> Secret {
     hash_to_scalar(&[b"blindsieve/1 attribute", &(slot as u16).to_be_bytes(), value])
 }
 
-/// `X = (h₁, …, hₘ, 1)`, or `(X, R·X)` with cover; and `Xⱼ = (1, j)` in the paper layout.
+/// `X = (h₁, …, hₘ, 1)`, or `(X, R·X)` with cover; and `Xⱼ = (1, j)` in the paper layout. The fast
+/// layout has the hashes alone.
 pub(crate) fn attributes(
     schema: &Schema,
     values: &[Vec<u8>],
     rng: &mut impl CryptoRng,
 ) -> Attributes {
-    let shape = shape_of(schema);
-    let mut shared: Secrets = Zeroizing::new(Vec::with_capacity(shape.shared));
+    let mut shared: Secrets = Zeroizing::new(Vec::with_capacity(2 * (values.len() + 1)));
     shared.extend(values.iter().enumerate().map(|(slot, value)| *attribute(slot, value)));
+    let Shape::InnerProduct(shape) = Shape::of(schema) else {
+        return Attributes { shared, own: Secrets::default() };
+    };
     shared.push(Scalar::ONE);
     if let Some(cover) = schema.cover() {
         let r = Secret::new(u64::from(one_to(cover, &Zeroizing::new(random::bytes(rng)))).into());
@@ -66,6 +62,13 @@ pub(crate) fn attributes(
     }
     let own = (1..=shape.cells as u64).flat_map(|j| [1, j].into_iter().take(shape.own));
     Attributes { shared, own: Zeroizing::new(own.map(Scalar::from).collect()) }
+}
+
+fn condition(conjunction: &Conjunction) -> Vec<Wanted> {
+    conjunction
+        .iter()
+        .map(|(&slot, value)| Wanted { slot, value: attribute(slot, value) })
+        .collect()
 }
 
 /// Scales 96 uniform bits to `1..=n`, without a division or a branch.
@@ -84,7 +87,7 @@ pub(crate) struct MasterSecret {
 
 impl MasterSecret {
     pub(crate) fn generate(schema: Schema, rng: &mut impl CryptoRng) -> Self {
-        let exponents = Exponents::generate(shape_of(&schema), rng);
+        let exponents = Shape::of(&schema).generate_key(rng);
         Self { schema, exponents, prf_key: Box::new(random::bytes(rng).into()) }
     }
 
@@ -95,6 +98,9 @@ impl MasterSecret {
         class: Option<u32>,
         rng: &mut impl CryptoRng,
     ) -> Token<E> {
+        let Shape::InnerProduct(shape) = Shape::of(&self.schema) else {
+            return hve::token(&self.exponents, &condition(conjunction), None, rng);
+        };
         let mut s = self.vector(conjunction, rng);
         if let Some(class) = class {
             let r = Secret::new(u64::from(class).into());
@@ -102,7 +108,7 @@ impl MasterSecret {
             s.extend_from_within(..);
             s[..half].iter_mut().for_each(|s| *s *= -*r);
         }
-        self.exponents.p_token(&s, rng)
+        shape.p_token(&self.exponents, &s, rng)
     }
 
     /// For `S`, which with cover means `(S, 0)`; and `Sₖ = (k, −1)` in the paper layout.
@@ -112,21 +118,24 @@ impl MasterSecret {
         cell: usize,
         rng: &mut impl CryptoRng,
     ) -> Token<E> {
+        let Shape::InnerProduct(shape) = Shape::of(&self.schema) else {
+            return hve::token(&self.exponents, &condition(conjunction), Some(cell), rng);
+        };
         let mut s = self.vector(conjunction, rng);
-        s.resize(self.exponents.shape.shared, Scalar::ZERO);
+        s.resize(shape.shared, Scalar::ZERO);
         let own = [Scalar::from(cell as u64 + 1), -Scalar::ONE];
-        self.exponents.m_token(&s, cell, &own[..self.exponents.shape.own], rng)
+        shape.m_token(&self.exponents, &s, cell, &own[..shape.own], rng)
     }
 
     /// `S = (−t₁, …, −tₘ, Σ tᵢ·vᵢ)`, with fresh `t` for every token.
     fn vector(&self, conjunction: &Conjunction, rng: &mut impl CryptoRng) -> Secrets {
         let constant = self.schema.slots().len();
-        let mut s = Zeroizing::new(Vec::with_capacity(self.exponents.shape.shared));
+        let mut s = Zeroizing::new(Vec::with_capacity(2 * (constant + 1)));
         s.resize(constant + 1, Scalar::ZERO);
-        for (&slot, value) in conjunction {
+        for Wanted { slot, value } in &condition(conjunction) {
             let t = fresh_non_zero(rng);
-            s[slot] = -*t;
-            s[constant] += *t * *attribute(slot, value);
+            s[*slot] = -*t;
+            s[constant] += *t * **value;
         }
         s
     }

@@ -7,9 +7,9 @@ use rayon::prelude::*;
 
 use super::Match;
 use super::plan::{Held, Plan};
-use crate::aoe::token::Token;
 use crate::apply::Loaded;
 use crate::curve::Tuned;
+use crate::pairing::token::Token;
 use crate::scheme::Equality;
 use crate::time::Seconds;
 use crate::wire::FormatError;
@@ -72,7 +72,7 @@ impl Generation {
     }
 
     pub(super) fn worst_case_pairings(&self) -> usize {
-        self.plan.worst_case(|at, _| self.tests[at].token.positions.len())
+        self.plan.worst_case(|at, _| self.tests[at].cost_in_pairs())
     }
 
     pub(super) fn most_matches(&self) -> usize {

@@ -13,13 +13,14 @@ use generation::Generation;
 use rayon::prelude::*;
 use walk::Walk;
 
-use crate::apply::{self, Points, RecordError, Tester};
+use crate::apply::{self, RecordError, Tester};
 use crate::authorship::Authorship;
 use crate::cache::{Counts, HeaderCache};
 use crate::curve::backend::Backend;
 use crate::curve::tuned::Check;
 use crate::curve::{Arithmetic, Tuned};
 use crate::limits::Budget;
+use crate::operands::Operands;
 use crate::time::{self, Seconds};
 use crate::wire::FormatError;
 use crate::wire::key::KeyId;
@@ -225,7 +226,7 @@ impl Selector {
             let key = record.key();
             let generation =
                 self.generations.get(&key).ok_or_else(|| apply::unknown(key, &self.stream))?;
-            points.push(Points::new(record, generation.header_points)?);
+            points.push(Operands::new(record, generation.header_points)?);
             Ok(Row {
                 generation,
                 walk: Walk::new(&generation.plan, record.routes),

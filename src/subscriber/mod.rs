@@ -11,7 +11,7 @@ use opening::{Opening, Secrets, Step};
 use rayon::prelude::*;
 use usable::Usable;
 
-use crate::apply::{self, Points, RecordError, Tester};
+use crate::apply::{self, RecordError, Tester};
 use crate::authorship::Authorship;
 use crate::cache::{Counts, HeaderCache};
 use crate::curve::backend::Backend;
@@ -19,6 +19,7 @@ use crate::curve::lanes::LANES;
 use crate::curve::tuned::{Check, GT_BYTES};
 use crate::limits::Budget;
 use crate::name::ProducerName;
+use crate::operands::Operands;
 use crate::scheme::cell::CellSecret;
 use crate::wire::FormatError;
 use crate::wire::record::Record;
@@ -110,7 +111,7 @@ impl Opener {
     /// The most pairings that one forwarded record can take, for sizing batches.
     pub fn worst_case_pairings(&self) -> usize {
         let pairings = |grant: &Usable| {
-            let longest = grant.tokens.iter().map(|cells| cells[0].token.positions.len()).max();
+            let longest = grant.tokens.iter().map(|cells| cells[0].cost_in_pairs()).max();
             longest.unwrap_or(0) * (grant.tokens.len() + grant.cells.len())
         };
         self.grants.iter().map(pairings).max().unwrap_or(0)
@@ -141,7 +142,7 @@ impl Opener {
                 record,
                 forwarded.grant,
             )?;
-            Ok((Points::new(&record, opening.any.header_points())?, opening))
+            Ok((Operands::new(&record, opening.any.header_points())?, opening))
         };
         let admitted: Vec<_> = records.par_iter().with_min_len(16).map(admit).collect();
         let (mut outcomes, mut unfinished) = (Vec::with_capacity(records.len()), Vec::new());

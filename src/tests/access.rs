@@ -46,7 +46,7 @@ fn a_policy_without_where_matches_every_row() {
 
 #[test]
 fn cover_forwards_about_one_in_n_other_rows_and_the_same_ones_for_one_policy() {
-    for settings in &VARIANTS[2..] {
+    for settings in &VARIANTS[3..] {
         let mut owner = Owner::init(patients(settings)).unwrap();
         let (alice, m_token) = grant(&mut owner, "alice", "SELECT name WHERE ward = 'icu'");
         let (twin, _) = grant(&mut owner, "twin", "SELECT sex WHERE ward = 'icu'");

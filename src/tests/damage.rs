@@ -11,7 +11,7 @@ fn damage_to_any_byte_of_a_record_gives_no_wrong_value() {
         let mut owner = Owner::init(patients(settings)).unwrap();
         let (p_token, m_token) = grant(&mut owner, "alice", "SELECT name, sex WHERE ward = 'icu'");
         let whole = seal(&owner, &[ROW]).remove(0);
-        let points = 40..40 + Record::parse(&whole).unwrap().points.len() * 48;
+        let points = points_in(&whole);
         // Each try costs pairings, so the points get a sample.
         let places = (0..whole.len() - 4).filter(|at| !points.contains(at) || at % 23 == 0);
         let mut damaged = Vec::new();
@@ -52,28 +52,28 @@ fn a_cell_cannot_be_moved_between_records_that_share_a_header() {
 
 #[test]
 fn the_selector_refuses_the_identity_and_only_subscribers_check_subgroups() {
-    let mut owner = Owner::init(patients("")).unwrap();
-    let (p_token, m_token) = grant(&mut owner, "alice", "SELECT name WHERE ward = 'icu'");
-    let whole = seal(&owner, &[ROW]).remove(0);
-    let first =
-        bls12_381::G1Affine::from_compressed(&Record::parse(&whole).unwrap().points[0]).unwrap();
-    let records =
-        [(cofactor_point() + first).into(), bls12_381::G1Affine::identity()].map(|point| {
-            let mut record = whole.clone();
-            record[40..88].copy_from_slice(&point.to_compressed());
-            mend_checksum(&mut record);
-            record
-        });
-    let invalid = RecordError::Format(FormatError::Damaged("a point of its header is not valid"));
-    let verdicts = selector(&[p_token]).select(&records);
-    assert_eq!(verdicts[0].as_ref().unwrap().matches().len(), 1);
-    assert_eq!(verdicts[1], Err(invalid));
-    assert_eq!(open(&m_token, &records), [Err(invalid), Err(invalid)]);
+    for settings in ["", FAST] {
+        let mut owner = Owner::init(patients(settings)).unwrap();
+        let (p_token, m_token) = grant(&mut owner, "alice", "SELECT name WHERE ward = 'icu'");
+        let whole = seal(&owner, &[ROW]).remove(0);
+        let records = [cofactor_point() + point_of(&whole, 0), bls12_381::G1Projective::identity()]
+            .map(|point| with_point(&whole, 0, point));
+        let invalid =
+            RecordError::Format(FormatError::Damaged("a point of its header is not valid"));
+        let verdicts = selector(&[p_token]).select(&records);
+        assert_eq!(verdicts[0].as_ref().unwrap().matches().len(), 1);
+        assert_eq!(verdicts[1], Err(invalid));
+        assert_eq!(open(&m_token, &records), [Err(invalid), Err(invalid)]);
+    }
 }
 
 #[test]
 fn damaged_or_mistaken_files_are_refused() {
-    let mut owner = Owner::init(patients("")).unwrap();
+    ["", FAST].into_iter().for_each(damage_each_file);
+}
+
+fn damage_each_file(settings: &str) {
+    let mut owner = Owner::init(patients(settings)).unwrap();
     let (p_token, m_token) = grant(&mut owner, "alice", "SELECT name WHERE ward = 'icu'");
     type Read = fn(&[u8]) -> Option<FormatError>;
     let files: [(&[u8], Read); 7] = [

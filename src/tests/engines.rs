@@ -1,7 +1,7 @@
 //! The roles give the same results on every backend, whatever shares a batch.
 
 use super::*;
-use crate::curve::tests::cofactor_point;
+use crate::curve::tests::{cofactor_point, point_of_order_3};
 
 const POLICIES: [&str; 3] = [
     "SELECT * WHERE ward = 'icu'",
@@ -36,7 +36,7 @@ fn run(
 fn batches_of_1_to_17_rows_pass_between_the_engines() {
     let backends = Backend::all();
     for count in 1..=17 {
-        let mut owner = Owner::init(patients(VARIANTS[count % 4])).unwrap();
+        let mut owner = Owner::init(patients(VARIANTS[count % VARIANTS.len()])).unwrap();
         let tokens: Vec<_> = (["a", "b", "c"].iter().zip(POLICIES))
             .map(|(name, policy)| grant(&mut owner, name, policy))
             .collect();
@@ -46,7 +46,8 @@ fn batches_of_1_to_17_rows_pass_between_the_engines() {
         }
         let (key, rows) = (owner.public_key(), rows(owner.public_key().schema(), count));
         // The portable form is slow, so past the first batches it only gets a sample.
-        let is_used = |at: &usize| *at != 1 || backends.len() == 2 || [2, 9, 12].contains(&count);
+        let is_used =
+            |at: &usize| *at != 1 || backends.len() == 2 || [2, 9, 10, 11].contains(&count);
         for backend in (1..backends.len()).filter(is_used).map(|at| backends[at]) {
             let mut sealer = Sealer::on(backend, key.clone(), budget, None).unwrap();
             let records = sealer.encrypt(&rows, Duration::ZERO).unwrap();
@@ -80,5 +81,48 @@ fn a_bad_record_gets_the_scalar_engine_s_error_and_changes_no_other() {
     assert_eq!(opened, [1, 2, 4, 5, 6]);
     for backend in Backend::all() {
         assert_eq!(run(backend, Budget::default(), &tokens, &records), expected);
+    }
+}
+
+/// Strangers choose the `Cᵢ`, so their sum is no ordinary point.
+#[test]
+fn sums_of_slots_that_double_cancel_or_have_order_3_are_alike_on_every_backend() {
+    let mut owner = Owner::init(patients(FAST)).unwrap();
+    let tokens = [grant(&mut owner, "a", "SELECT name WHERE ward = 'icu' AND sex = 'f'")];
+    let good = seal(&owner, &[["Ann", "icu", "f"]]).remove(0);
+    let [ward, sex] = [2, 3].map(|position| point_of(&good, position));
+    let half = (ward + sex) * bls12_381::Scalar::from(2).invert().unwrap();
+    let with_slots = |ward, sex| with_point(&with_point(&good, 2, ward), 3, sex);
+    let records = [
+        with_slots(ward, ward),
+        with_slots(half, half),
+        good.clone(),
+        with_slots(ward, -ward),
+        with_slots(ward, point_of_order_3() - ward),
+        with_slots(ward, sex + point_of_order_3()),
+        with_slots(ward - cofactor_point(), sex + cofactor_point()),
+        good.clone(),
+    ];
+    let invalid = RecordError::Format(FormatError::Damaged("a point of its header is not valid"));
+    let (miss, matches) = (Ok(0), Ok(1));
+    // A changed header has another hash, so even the right secret fails the tag.
+    let (shut, opens) = (Err(RecordError::DoesNotOpen), Ok(()));
+    let expected = [
+        (miss, shut),
+        (matches, shut),
+        (matches, opens),
+        (Err(invalid), Err(invalid)),
+        (miss, Err(invalid)),
+        (matches, Err(invalid)),
+        (matches, shut),
+        (matches, opens),
+    ];
+    for (backend, token_bytes) in Backend::all().into_iter().flat_map(|it| [(it, 0), (it, 1 << 20)])
+    {
+        let budget = Budget { token_bytes, ..Budget::default() };
+        let (selected, mut opened) = run(backend, budget, &tokens, &records);
+        let selected = selected.into_iter().map(|verdict| Ok(verdict?.matches().len()));
+        let found = selected.zip(opened.remove(0).into_iter().map(|opened| opened.map(drop)));
+        assert_eq!(found.collect::<Vec<_>>(), expected, "{backend:?}");
     }
 }

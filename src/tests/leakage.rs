@@ -130,7 +130,7 @@ fn real_rows(count: usize, rng: &mut StdRng) -> Vec<[String; 3]> {
 fn a_stream_built_from_the_leakage_alone_gives_the_same_view() {
     let rng = &mut StdRng::seed_from_u64(5);
     let real = real_rows(40, rng);
-    for settings in &VARIANTS[..2] {
+    for settings in &VARIANTS[..3] {
         let leaks = Coalition::new(settings).view(&real);
         let simulated: Vec<_> = leaks.iter().map(|leak| admissible_row(leak, None, rng)).collect();
         assert_eq!(Coalition::new(settings).view(&simulated), leaks);

@@ -3,6 +3,7 @@
 mod access;
 mod damage;
 mod engines;
+mod fast;
 mod leakage;
 mod lifecycle;
 mod model;
@@ -17,8 +18,11 @@ use std::time::Duration;
 
 use crate::*;
 
-/// Each layout, without and with cover.
-const VARIANTS: [&str; 4] = ["", "layout = 'paper'", "cover = 4", "layout = 'paper'\ncover = 4"];
+const FAST: &str = "layout = 'fast'";
+
+/// Each layout, and then those that can have it with cover.
+const VARIANTS: [&str; 5] =
+    ["", "layout = 'paper'", FAST, "cover = 4", "layout = 'paper'\ncover = 4"];
 
 /// Three text columns, of which `ward` and `sex` are selectable.
 fn patients(settings: &str) -> Schema {
@@ -107,4 +111,24 @@ fn mend_checksum(record: &mut [u8]) {
     if let Some((content, checksum)) = record.split_last_chunk_mut() {
         *checksum = crc32fast::hash(content).to_be_bytes();
     }
+}
+
+/// Where a record's points are.
+fn points_in(record: &[u8]) -> std::ops::Range<usize> {
+    let points = Record::parse(record).unwrap().points.as_flattened();
+    let start = points.as_ptr().addr() - record.as_ptr().addr();
+    start..start + points.len()
+}
+
+fn point_of(record: &[u8], position: usize) -> bls12_381::G1Projective {
+    let bytes = &Record::parse(record).unwrap().points[position];
+    bls12_381::G1Affine::from_compressed_unchecked(bytes).unwrap().into()
+}
+
+/// The record with another point, and a checksum to match.
+fn with_point(record: &[u8], position: usize, point: impl Into<bls12_381::G1Affine>) -> Vec<u8> {
+    let mut changed = record.to_vec();
+    changed[points_in(record)].as_chunks_mut().0[position] = point.into().to_compressed();
+    mend_checksum(&mut changed);
+    changed
 }

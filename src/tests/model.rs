@@ -61,7 +61,8 @@ fn change(owner: &mut Owner, model: &mut Model, rng: &mut StdRng) -> bool {
             rights.for_each(|right| right.generations.retain(|it| *it > model.retired));
         }
         _ => {
-            owner.rotate(patients("")).unwrap();
+            // Every rotation changes the layout.
+            owner.rotate(patients(["", FAST][model.current as usize % 2])).unwrap();
             model.current += 1;
             let in_force = model.rights.values_mut().filter_map(|rights| rights.last_mut());
             in_force.for_each(|right| _ = right.generations.insert(model.current));

@@ -167,9 +167,9 @@ fn slots_and_conjunctions_give_sqlite_s_answer() {
 #[test]
 fn subscribers_get_sqlite_s_answer_across_a_rotation_and_with_reused_headers() {
     let mut delivered = 0;
-    for seed in 0..12 {
+    for seed in 0..15 {
         let (rng, settings) =
-            (&mut StdRng::seed_from_u64(1000 + seed), VARIANTS[seed as usize % 4]);
+            (&mut StdRng::seed_from_u64(1000 + seed), VARIANTS[seed as usize % VARIANTS.len()]);
         let case = Case::new(settings, 12, rng);
         let mut owner = Owner::init(case.schema.clone()).unwrap();
         let reuse = (seed % 3 == 0).then(|| Reuse::new(9, Duration::MAX));

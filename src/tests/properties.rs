@@ -73,7 +73,7 @@ fn check(seed: u64) -> usize {
     let types: Vec<_> = (0..rng.random_range(1..6)).map(|_| rng.random_range(0..7)).collect();
     let selectable = rng.random_range(1..=types.len().min(3));
     let grouped: Vec<_> = types.iter().map(|_| rng.random_bool(0.3)).collect();
-    let mut toml = format!("stream = 's'\n{}\n", VARIANTS[seed as usize % 4]);
+    let mut toml = format!("stream = 's'\n{}\n", VARIANTS[seed as usize % VARIANTS.len()]);
     for (at, kind) in types.iter().enumerate() {
         toml += &format!("[[column]]\nname = 'c{at}'\ntype = '{}'\n", VALUES[*kind].0);
         toml += &format!("selectable = {}\n", at < selectable);
@@ -137,6 +137,6 @@ fn check(seed: u64) -> usize {
 
 #[test]
 fn subscribers_get_what_plain_evaluation_gives() {
-    let delivered: usize = (0..32).map(check).sum();
+    let delivered: usize = (0..40).map(check).sum();
     assert!(delivered > 200, "only {delivered} rows matched, which proves little");
 }

@@ -39,7 +39,11 @@ fn a_header_is_shared_only_when_asked_and_only_within_its_window() {
 
 #[test]
 fn repeats_cost_no_pairing_until_subscriptions_change() {
-    let mut owner = Owner::init(patients("")).unwrap();
+    ["", FAST].into_iter().for_each(count_tests_of_repeats);
+}
+
+fn count_tests_of_repeats(settings: &str) {
+    let mut owner = Owner::init(patients(settings)).unwrap();
     let (p_token, m_token) = grant(&mut owner, "alice", "SELECT name WHERE ward = 'icu'");
     let key = owner.public_key().clone();
     let rows = ["Ann", "Bob", "Cy"].map(|name| row(key.schema(), &[name, "icu", "f"]));

@@ -2,20 +2,19 @@
 
 use super::*;
 
-fn tenants() -> Schema {
-    Schema::from_toml(
-        "stream = 'patients'\ncolumn = [
-            { name = 'name', type = 'text' },
-            { name = 'tenant', type = 'text', selectable = true, routing = true, ignore_case = true },
-            { name = 'sex', type = 'text', selectable = true },
-        ]",
-    )
+fn tenants(settings: &str) -> Schema {
+    Schema::from_toml(&format!(
+        "stream = 'patients'\n{settings}\ncolumn = [
+            {{ name = 'name', type = 'text' }},
+            {{ name = 'tenant', type = 'text', selectable = true, routing = true, ignore_case = true }},
+            {{ name = 'sex', type = 'text', selectable = true }},
+        ]"))
     .unwrap()
 }
 
 #[test]
 fn a_route_costs_no_test_and_the_rest_of_its_conjunction_one() {
-    let mut owner = Owner::init(tenants()).unwrap();
+    let mut owner = Owner::init(tenants("")).unwrap();
     let mut tokens = Vec::new();
     for at in 0..12 {
         let rest = if at % 2 == 1 { " AND sex = 'f'" } else { "" };
@@ -28,7 +27,7 @@ fn a_route_costs_no_test_and_the_rest_of_its_conjunction_one() {
 
     let records =
         seal(&owner, &[["a", "T3", "f"], ["b", "t4", "m"], ["c", "t9", "f"], ["d", "NULL", "f"]]);
-    assert_eq!(records[0].len(), tenants().smallest_sealed_size());
+    assert_eq!(records[0].len(), tenants("").smallest_sealed_size());
     let mut selector = selector(&tokens);
     assert_eq!(matches(&mut selector, &records), [vec![6, 7], vec![8], vec![], vec![]]);
     assert_eq!((selector.take_counts().token_tests, selector.worst_case_pairings()), (2, 14));
@@ -36,19 +35,23 @@ fn a_route_costs_no_test_and_the_rest_of_its_conjunction_one() {
 
 #[test]
 fn a_false_route_gives_nobody_a_row_outside_their_policy() {
-    let mut owner = Owner::init(tenants()).unwrap();
+    ["", FAST].into_iter().for_each(seal_a_false_route);
+}
+
+fn seal_a_false_route(settings: &str) {
+    let mut owner = Owner::init(tenants(settings)).unwrap();
     let (all, m_token) = grant(&mut owner, "all", "SELECT name WHERE tenant = 'mine'");
     let (some, _) = grant(&mut owner, "some", "SELECT name WHERE tenant = 'mine' AND sex = 'f'");
 
     // A producer can seal any route with any header, and make the cells' tags fit.
     let (key, rng) = (owner.public_key(), &mut random::generator().unwrap());
     let [theirs, mine] = ["theirs", "mine"].map(|it| row(key.schema(), &["Ann", it, "f"]));
-    let encryptor =
-        aoe::header::Encryptor::new(key.bases(Backend::SCALAR).unwrap(), 0, Backend::SCALAR);
+    let (shape, scalar) = (scheme::shape::Shape::of(key.schema()), Backend::SCALAR);
+    let tables = pairing::tables::Tables::new(key.bases(scalar).unwrap(), shape.uses(), 0, scalar);
     let records = [&theirs, &mine].map(|row| {
         let attributes =
             scheme::attributes(key.schema(), &scheme::slot_values(key.schema(), row), rng);
-        let header = encryptor.headers(&[attributes], rng).remove(0);
+        let header = shape.headers(&tables, &[attributes], rng).remove(0);
         let secrets = header.secrets.iter().map(scheme::cell::CellSecret::new).collect();
         let content = (&header.points[..], &scheme::slot_values(key.schema(), &mine)[..]);
         wire::record::SealingHeader::new((key, None), false, content, secrets).seal(

@@ -32,7 +32,11 @@ fn changed(record: &[u8], change: impl FnOnce(&mut Vec<u8>)) -> Vec<u8> {
 
 #[test]
 fn only_untouched_records_of_enrolled_producers_are_delivered() {
-    for settings in ["signed = true", "signed = true\nlayout = 'paper'\ncover = 1000000"] {
+    for settings in [
+        "signed = true",
+        "signed = true\nlayout = 'fast'",
+        "signed = true\nlayout = 'paper'\ncover = 1000000",
+    ] {
         let mut owner = Owner::init(patients(settings)).unwrap();
         let [north, south, gone] = ["north", "south", "gone"].map(|name| enrol(&mut owner, name));
         let stranger = enrol(&mut Owner::init(patients(settings)).unwrap(), "north");
@@ -52,8 +56,12 @@ fn only_untouched_records_of_enrolled_producers_are_delivered() {
         };
         let stripped = changed(&good[1], |it| {
             it.drain(signature..signature + SIGNATURE_BYTES);
-            it.drain(certificate - 5..certificate + CERTIFICATE_BYTES);
-            it[5] = 1;
+            it.drain(certificate..certificate + CERTIFICATE_BYTES);
+            it[certificate - 1] = 0;
+            if it[5] == 2 {
+                it.drain(certificate - 5..certificate);
+                it[5] = 1;
+            }
         });
         let bad = [
             (stripped, RecordError::Unsigned),

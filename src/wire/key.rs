@@ -11,13 +11,14 @@ use zeroize::Zeroizing;
 use super::codec::{Parsed, Reader, Writer, require};
 use super::signed::{self, Identity, StreamId};
 use super::{FormatError, Kind, Version};
-use crate::aoe::keys::{Bases, Exponents};
 use crate::curve::backend::Backend;
 use crate::curve::tuned::{Check, G1_BYTES, GT_BYTES, Gt};
 use crate::curve::{Scalar, Tuned};
+use crate::pairing::key::{Bases, Exponents};
 use crate::random::Secrets;
 use crate::schema::Schema;
-use crate::scheme::{MasterSecret, shape_of};
+use crate::scheme::MasterSecret;
+use crate::scheme::shape::Shape;
 
 pub(crate) const KEY_ID_BYTES: usize = 28;
 
@@ -85,7 +86,7 @@ impl PublicKey {
         require(schema.stream() == stream.name(), "its schema is another stream's")?;
         require(version as u8 == schema.format_version(), "its schema is of another version")?;
         let points_at = bytes.len() - ed25519_dalek::SIGNATURE_LENGTH - body.0.len();
-        let shape = shape_of(&schema);
+        let shape = Shape::of(&schema);
         body.take(shape.bases() * G1_BYTES + shape.masks() * GT_BYTES)?;
         body.end()?;
         let id = [&stream.digest()[..], &generation.to_be_bytes(), &digest[..16]].concat();
@@ -114,14 +115,14 @@ impl PublicKey {
     }
 
     pub(crate) fn bases(&self, backend: Backend) -> Parsed<Bases<Tuned>> {
-        let shape = shape_of(&self.schema);
+        let shape = Shape::of(&self.schema);
         let mut body = Reader(&self.bytes[self.points_at..]);
         let points: Vec<_> = body.arrays(shape.bases())?.iter().collect();
         let points: Option<_> = backend.decode(&points, Check::InSubgroup).into_iter().collect();
         let masks: Option<_> = body.arrays(shape.masks())?.par_iter().map(Gt::from_bytes).collect();
         let (points, masks) =
             points.zip(masks).ok_or(FormatError::Damaged("a point is not valid"))?;
-        Ok(Bases { shape, points, masks })
+        Ok(Bases { points, masks })
     }
 }
 
@@ -149,7 +150,7 @@ impl MasterKey {
         schema: Schema,
         rng: &mut impl CryptoRng,
     ) -> Parsed<Self> {
-        let version = Version::needing_two(schema.format_version() > 1);
+        let version = Version::numbered(schema.format_version());
         let secret = MasterSecret::generate(schema, rng);
         let public = identity.sign(Kind::PublicKey, version, |body| {
             write_bases(
@@ -170,11 +171,11 @@ impl MasterKey {
         let public = PublicKey::from_bytes(body.bytes()?)?;
         require(public.stream == stream, "it holds another stream's public key")?;
         let prf_key = Box::new(Zeroizing::new(*body.array()?));
-        let shape = shape_of(&public.schema);
+        let shape = Shape::of(&public.schema);
         let of_bases = read_scalars(&mut body, shape.bases())?;
         let of_masks = read_scalars(&mut body, shape.masks())?;
         body.end()?;
-        let exponents = Exponents { shape, of_bases, of_masks };
+        let exponents = Exponents { of_bases, of_masks };
         let secret = MasterSecret { schema: public.schema.clone(), exponents, prf_key };
         Ok(Self { secret, public, bytes: Zeroizing::new(bytes.to_vec()) })
     }

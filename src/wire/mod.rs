@@ -15,22 +15,31 @@ use std::fmt;
 const MAGIC: [u8; 4] = *b"\x89BSV";
 pub(crate) const PREFIX_BYTES: usize = MAGIC.len() + 2;
 
-/// Everything but the ledger is written in the oldest version that can hold it, so that readers of
-/// earlier releases can go on until a stream uses something new.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// Everything is written in the oldest version that can hold it, so that readers of earlier releases
+/// can go on until a stream uses something new.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Version {
     One = 1,
     Two = 2,
+    Three = 3,
 }
 
 impl Version {
-    pub(crate) fn needing_two(needs_two: bool) -> Self {
-        if needs_two { Self::Two } else { Self::One }
+    pub(crate) fn oldest(needs_two: bool, needs_three: bool) -> Self {
+        match (needs_two, needs_three) {
+            (_, true) => Self::Three,
+            (true, _) => Self::Two,
+            _ => Self::One,
+        }
+    }
+
+    pub(crate) fn numbered(number: u8) -> Self {
+        Self::oldest(number == 2, number == 3)
     }
 
     /// Of bytes whose [`Kind`] is checked.
     pub(crate) fn of(bytes: &[u8]) -> Self {
-        Self::needing_two(bytes.get(PREFIX_BYTES - 1) == Some(&2))
+        Self::numbered(bytes.get(PREFIX_BYTES - 1).copied().unwrap_or(1))
     }
 }
 
@@ -78,7 +87,8 @@ impl Kind {
         match self {
             Self::RecordFile | Self::Identity => &[1],
             Self::Signer => &[2],
-            _ => &[1, 2],
+            Self::Ledger => &[1, 2],
+            _ => &[1, 2, 3],
         }
     }
 

@@ -2,21 +2,56 @@
 
 use sha2::{Digest, Sha256};
 
-use super::codec::{Parsed, Reader, Writer, require};
+use super::codec::{Parsed, Reader, require};
 use super::key::{KEY_ID_BYTES, PublicKey, Route};
 use super::producer::{CERTIFICATE_BYTES, Certificate, SIGNATURE_BYTES, Signer};
 use super::{FormatError, Kind, PREFIX_BYTES, Version};
-use crate::aoe::shape::Layout;
 use crate::curve::tuned::{G1, G1_BYTES};
+use crate::leb128;
 use crate::schema::Schema;
+use crate::schema::layout::Layout;
 use crate::scheme::cell::{self, Binding, CellSecret, NONCE_BYTES, TAG_BYTES};
-use crate::scheme::shape_of;
+use crate::scheme::shape::Shape;
 use crate::value::Row;
 use crate::wire::key::KeyId;
 
 const CHECKSUM_BYTES: usize = 4;
-/// Prefix, layout, reuse flag, key id and the count of points.
-const HEAD_BYTES: usize = PREFIX_BYTES + 2 + KEY_ID_BYTES + 4;
+/// Prefix, layout, reuse flag and key id.
+const HEAD_BYTES: usize = PREFIX_BYTES + 2 + KEY_ID_BYTES;
+
+/// A record names its layout by its place here.
+const LAYOUTS: [Layout; 3] = [Layout::Compact, Layout::Paper, Layout::Fast];
+
+/// A record's counts and lengths are `u32`, or from version 3 on the shortest LEB128.
+impl Version {
+    fn length_bytes(self, length: usize) -> usize {
+        if self < Self::Three { size_of::<u32>() } else { leb128::size(length) }
+    }
+
+    fn write_length(self, out: &mut Vec<u8>, length: usize) {
+        match self {
+            Self::One | Self::Two => out.extend((length as u32).to_be_bytes()),
+            Self::Three => out.extend(leb128::bytes(length)),
+        }
+    }
+
+    fn read_length(self, reader: &mut Reader<'_>) -> Parsed<usize> {
+        if self < Self::Three {
+            return reader.size();
+        }
+        let before = reader.0.len();
+        let length = leb128::read(&mut reader.0);
+        let shortest = length.filter(|length| before - reader.0.len() == leb128::size(*length));
+        shortest.ok_or(FormatError::Damaged("a length is not valid"))
+    }
+
+    /// Every item reads at least one byte, so a lying count runs out of input.
+    fn read_cells<'a>(self, reader: &mut Reader<'a>) -> impl Iterator<Item = Parsed<&'a [u8]>> {
+        let count = self.read_length(reader);
+        let cell = move |_| self.read_length(reader).and_then(|length| reader.take(length));
+        count.err().map(Err).into_iter().chain((0..count.unwrap_or(0)).map(cell))
+    }
+}
 
 /// A well-formed sealed record, as anyone can see it.
 #[derive(Clone, Copy)]
@@ -52,19 +87,23 @@ impl<'a> Record<'a> {
         require(crc32fast::hash(content).to_be_bytes() == *checksum, "its checksum is wrong")?;
         let mut reader = Reader(content);
         reader.take(PREFIX_BYTES)?;
-        let layout = if reader.flag()? { Layout::Paper } else { Layout::Compact };
-        let (is_reusable, key, count) = (reader.flag()?, KeyId::read(&mut reader)?, reader.size()?);
-        let points = reader.arrays(count)?;
-        let (version, mut routes, mut certificate) = (Version::of(bytes), &[][..], None);
-        if version == Version::Two {
-            let count = reader.size()?;
+        let (version, layout) = (Version::of(bytes), LAYOUTS.get(usize::from(reader.u8()?)));
+        let fits = |layout: &&Layout| (**layout == Layout::Fast) == (version == Version::Three);
+        let layout = *layout.filter(fits).ok_or(FormatError::Damaged("its layout is not valid"))?;
+        let (is_reusable, key) = (reader.flag()?, KeyId::read(&mut reader)?);
+        let count = version.read_length(&mut reader)?;
+        let (points, mut routes, mut certificate) = (reader.arrays(count)?, &[][..], None);
+        if version >= Version::Two {
+            let count = version.read_length(&mut reader)?;
             (routes, certificate) = (reader.arrays(count)?, reader.optional(Reader::array)?);
-            require(count > 0 || certificate.is_some(), "it has nothing that needs its version")?;
+            let needs_version = count > 0 || certificate.is_some() || layout == Layout::Fast;
+            require(needs_version, "it has nothing that needs its version")?;
         }
         let header = &content[..content.len() - reader.0.len()];
         let nonce = reader.array()?;
         let cells = reader.0;
-        reader.list(|it| require(it.bytes()?.len() > TAG_BYTES, "a cell is too short"))?;
+        (version.read_cells(&mut reader))
+            .try_for_each(|cell| require(cell?.len() > TAG_BYTES, "a cell is too short"))?;
         let content = &content[..content.len() - reader.0.len()];
         let signed = |certificate| Ok(Signed { certificate, content, signature: reader.array()? });
         let signed = certificate.map(signed).transpose()?;
@@ -84,7 +123,7 @@ impl<'a> Record<'a> {
 
     /// Each cell's ciphertext, with its tag.
     pub(crate) fn cells(&self) -> Parsed<Vec<&'a [u8]>> {
-        Reader(self.cells).list(Reader::bytes)
+        self.version.read_cells(&mut Reader(self.cells)).collect()
     }
 
     pub(crate) fn header_hash(&self) -> [u8; 32] {
@@ -104,16 +143,19 @@ impl std::fmt::Debug for Record<'_> {
 
 /// The size of a record whose cells are padded to these lengths.
 pub(crate) fn size(schema: &Schema, padded: impl Iterator<Item = usize>) -> usize {
-    let cells: usize = padded.map(|length| 4 + length + TAG_BYTES).sum();
-    let routes = schema.routes().len() * size_of::<Route>();
+    let version = version_for(schema);
+    let list = |count: usize, item_bytes: usize| version.length_bytes(count) + count * item_bytes;
+    let cells: usize = padded.map(|length| list(length + TAG_BYTES, 1)).sum();
     let signed = if schema.is_signed() { CERTIFICATE_BYTES + SIGNATURE_BYTES } else { 0 };
-    let additions = if version_for(schema) == Version::Two { 4 + routes + 1 + signed } else { 0 };
-    let header = HEAD_BYTES + shape_of(schema).points() * G1_BYTES + additions;
-    header + NONCE_BYTES + 4 + cells + CHECKSUM_BYTES
+    let additions = list(schema.routes().len(), size_of::<Route>()) + 1 + signed;
+    let header = HEAD_BYTES + list(Shape::of(schema).points(), G1_BYTES);
+    let header = if version >= Version::Two { header + additions } else { header };
+    header + NONCE_BYTES + version.length_bytes(schema.cells().len()) + cells + CHECKSUM_BYTES
 }
 
 fn version_for(schema: &Schema) -> Version {
-    Version::needing_two(schema.is_signed() || !schema.routes().is_empty())
+    let needs_two = schema.is_signed() || !schema.routes().is_empty();
+    Version::oldest(needs_two, schema.layout() == Layout::Fast)
 }
 
 /// An encoded header with its cells' secrets: all that a producer needs to seal rows under it.
@@ -134,15 +176,21 @@ impl SealingHeader {
         (points, values): (&[G1], &[Vec<u8>]),
         secrets: Vec<CellSecret>,
     ) -> Self {
-        let (schema, key, mut out) = (key.schema(), key.id(), Writer::default());
+        let (schema, key) = (key.schema(), key.id());
         let version = version_for(schema);
-        out.raw(&Kind::Record.prefix(version)).u8(schema.layout() == Layout::Paper).u8(is_reusable);
-        out.raw(&key.0).list(points, |out, point| out.raw(&point.to_bytes()));
-        if version == Version::Two {
-            out.list(schema.routes(), |out, &slot| out.raw(&key.route(slot, &values[slot])));
-            out.optional(signer, |out, signer| out.raw(signer.certificate()));
+        let layout = LAYOUTS.iter().take_while(|known| **known != schema.layout()).count();
+        let mut bytes = Vec::with_capacity(HEAD_BYTES + (1 + points.len()) * G1_BYTES);
+        bytes.extend(Kind::Record.prefix(version));
+        bytes.extend([layout as u8, is_reusable.into()]);
+        bytes.extend(key.0);
+        version.write_length(&mut bytes, points.len());
+        points.iter().for_each(|point| bytes.extend(point.to_bytes()));
+        if version >= Version::Two {
+            version.write_length(&mut bytes, schema.routes().len());
+            schema.routes().iter().for_each(|&slot| bytes.extend(key.route(slot, &values[slot])));
+            bytes.push(signer.is_some().into());
+            signer.iter().for_each(|signer| bytes.extend(signer.certificate()));
         }
-        let bytes = std::mem::take(&mut *out.0);
         Self {
             version,
             signer: signer.cloned(),
@@ -164,10 +212,9 @@ impl SealingHeader {
         let mut out = Vec::with_capacity(size);
         out.extend_from_slice(&self.bytes);
         out.extend_from_slice(nonce);
-        out.extend_from_slice(&(self.secrets.len() as u32).to_be_bytes());
+        self.version.write_length(&mut out, self.secrets.len());
         for (at, (cell, secret)) in schema.cells().iter().zip(&self.secrets).enumerate() {
-            let length = cell::padded_length(cell, row) + TAG_BYTES;
-            out.extend_from_slice(&(length as u32).to_be_bytes());
+            self.version.write_length(&mut out, cell::padded_length(cell, row) + TAG_BYTES);
             let start = out.len();
             cell::write_padded(&mut out, cell, row);
             let tag = binding.seal(at, secret, &mut out[start..]);

@@ -7,11 +7,12 @@ use zeroize::Zeroizing;
 use super::codec::{Parsed, Reader, Writer, require};
 use super::key::{KeyId, PublicKey, Route, read_schema};
 use super::{FormatError, Kind, Version};
-use crate::aoe::token::Token;
 use crate::curve::Tuned;
 use crate::curve::tuned::{G2, G2_BYTES};
+use crate::pairing::token::Token;
 use crate::schema::Schema;
-use crate::scheme::{Equality, shape_of};
+use crate::scheme::Equality;
+use crate::scheme::shape::Shape;
 use crate::time::Seconds;
 
 /// Numbers a grant among the owner's changes. Granting a name again makes a higher one.
@@ -26,41 +27,54 @@ impl fmt::Display for GrantId {
 
 const TERM_BYTES: usize = 4 + G2_BYTES;
 
-/// An encoded [`Token`]: a position in the header and a G2 point, for each pairing.
+/// An encoded [`Token`].
 #[derive(Clone, Default)]
-pub(crate) struct Terms(Zeroizing<Vec<[u8; TERM_BYTES]>>);
+pub(crate) struct Terms {
+    /// For each pairing: a position in the header, and a G2 point.
+    pairs: Zeroizing<Vec<[u8; TERM_BYTES]>>,
+    /// The positions whose points are added to the last pairing's. It takes version 3.
+    summands: Vec<usize>,
+}
 
 impl Terms {
     pub(crate) fn encode(token: &Token<Tuned>) -> Self {
-        let mut terms = Zeroizing::new(vec![[0; TERM_BYTES]; token.positions.len()]);
-        for ((term, &at), point) in terms.iter_mut().zip(&token.positions).zip(&*token.points) {
+        let mut pairs = Zeroizing::new(vec![[0; TERM_BYTES]; token.points.len()]);
+        for ((term, &at), point) in pairs.iter_mut().zip(&token.positions).zip(&*token.points) {
             term[..4].copy_from_slice(&(at as u32).to_be_bytes());
             term[4..].copy_from_slice(&*Zeroizing::new(point.to_bytes()));
         }
-        Self(terms)
+        Self { summands: token.positions[pairs.len()..].to_vec(), pairs }
     }
 
     /// Checks every point fully, and every position against the header's length.
     pub(crate) fn decode(&self, header_points: usize) -> Parsed<Token<Tuned>> {
-        let mut positions = Vec::with_capacity(self.0.len());
-        let mut points = Zeroizing::new(Vec::with_capacity(self.0.len()));
-        for term in self.0.iter() {
+        let mut positions = Vec::with_capacity(self.pairs.len() + self.summands.len());
+        let mut points = Zeroizing::new(Vec::with_capacity(self.pairs.len()));
+        for term in self.pairs.iter() {
             let mut term = Reader(term);
             positions.push(term.size()?);
             let point = G2::from_bytes(term.array()?);
             points.push(point.ok_or(FormatError::Damaged("a token's point is not valid"))?);
         }
+        positions.extend(&self.summands);
         require(positions.iter().all(|at| *at < header_points), "a token does not fit its key")?;
         Ok(Token { positions, points })
     }
 
-    fn read(reader: &mut Reader<'_>) -> Parsed<Self> {
+    fn read(version: Version, reader: &mut Reader<'_>) -> Parsed<Self> {
         let count = reader.size()?;
-        Ok(Self(Zeroizing::new(reader.arrays(count)?.to_vec())))
+        let pairs = Zeroizing::new(reader.arrays(count)?.to_vec());
+        let summands = if version >= Version::Three { reader.list(Reader::size)? } else { vec![] };
+        require(count > 0 || summands.is_empty(), "a token has a sum and no point")?;
+        Ok(Self { pairs, summands })
     }
 
-    fn write<'a>(out: &'a mut Writer, terms: &Self) -> &'a mut Writer {
-        out.size(terms.0.len()).raw(terms.0.as_flattened())
+    fn write<'a>(&self, version: Version, out: &'a mut Writer) -> &'a mut Writer {
+        out.size(self.pairs.len()).raw(self.pairs.as_flattened());
+        if version >= Version::Three {
+            out.list(&self.summands, |out, at| out.size(*at));
+        }
+        out
     }
 }
 
@@ -75,6 +89,7 @@ pub(crate) struct Filter {
     /// How many routes a record has.
     pub(crate) header_routes: usize,
     pub(crate) until: Option<Seconds>,
+    pub(crate) has_fast_layout: bool,
     pub(crate) conjunctions: Vec<Test>,
 }
 
@@ -106,7 +121,8 @@ pub(crate) trait Section: Sized {
     fn id(&self) -> (KeyId, GrantId);
     fn read(key: KeyId, grant: GrantId, version: Version, reader: &mut Reader<'_>) -> Parsed<Self>;
     fn write<'a>(&self, version: Version, out: &'a mut Writer) -> &'a mut Writer;
-    fn needs_version_two(&self) -> bool;
+    /// The oldest that can hold it.
+    fn version(&self) -> Version;
     fn is_signed(&self) -> bool;
 
     fn is_withdrawn(&self) -> bool {
@@ -125,17 +141,18 @@ impl Section for Filter {
         let (header_points, has_cover) = (reader.size()?, reader.flag()?);
         let (is_signed, header_routes, until) = match version {
             Version::One => Default::default(),
-            Version::Two => (reader.flag()?, reader.size()?, reader.optional(Reader::u64)?),
+            _ => (reader.flag()?, reader.size()?, reader.optional(Reader::u64)?),
         };
+        let has_fast_layout = version >= Version::Three && reader.flag()?;
         let conjunctions = reader.list(|reader| {
             let equalities =
                 reader.list(|it| Ok(Equality { slot: it.u16()?, tag: *it.array()? }))?;
             require(equalities.is_sorted_by(|a, b| a.slot < b.slot), "slots are out of order")?;
             let routes = match version {
                 Version::One => Vec::new(),
-                Version::Two => reader.list(|it| Ok((it.u16()?, *it.array()?)))?,
+                _ => reader.list(|it| Ok((it.u16()?, *it.array()?)))?,
             };
-            Ok(Test { equalities, routes, terms: Terms::read(reader)? })
+            Ok(Test { equalities, routes, terms: Terms::read(version, reader)? })
         })?;
         Ok(Self {
             key,
@@ -145,26 +162,31 @@ impl Section for Filter {
             is_signed,
             header_routes,
             until,
+            has_fast_layout,
             conjunctions,
         })
     }
 
     fn write<'a>(&self, version: Version, out: &'a mut Writer) -> &'a mut Writer {
         out.size(self.header_points).u8(self.has_cover);
-        if version == Version::Two {
+        if version >= Version::Two {
             out.u8(self.is_signed).size(self.header_routes).optional(self.until, Writer::u64);
+        }
+        if version >= Version::Three {
+            out.u8(self.has_fast_layout);
         }
         out.list(&self.conjunctions, |out, test| {
             out.list(&test.equalities, |out, it| out.raw(&it.slot.to_be_bytes()).raw(&it.tag));
-            if version == Version::Two {
+            if version >= Version::Two {
                 out.list(&test.routes, |out, (at, route)| out.raw(&at.to_be_bytes()).raw(route));
             }
-            Terms::write(out, &test.terms)
+            test.terms.write(version, out)
         })
     }
 
-    fn needs_version_two(&self) -> bool {
-        self.is_signed || self.header_routes > 0 || self.until.is_some()
+    fn version(&self) -> Version {
+        let needs_two = self.is_signed || self.header_routes > 0 || self.until.is_some();
+        Version::oldest(needs_two, self.has_fast_layout)
     }
 
     fn is_signed(&self) -> bool {
@@ -179,14 +201,14 @@ impl Section for Access {
         (self.key, self.grant)
     }
 
-    fn read(key: KeyId, grant: GrantId, _: Version, reader: &mut Reader<'_>) -> Parsed<Self> {
+    fn read(key: KeyId, grant: GrantId, version: Version, reader: &mut Reader<'_>) -> Parsed<Self> {
         let schema = read_schema(reader)?;
         let columns = reader.list(Reader::size)?;
         let known = schema.columns().len();
         let fit = (1..=known).contains(&columns.len()) && columns.iter().all(|at| *at < known);
         require(fit, "its columns do not fit its schema")?;
         let cells = schema.cells_holding(&columns).len();
-        let conjunctions = reader.list(|reader| reader.list(Terms::read))?;
+        let conjunctions = reader.list(|cells| cells.list(|it| Terms::read(version, it)))?;
         require(
             conjunctions.iter().all(|it| it.len() == cells),
             "its tokens do not fit its columns",
@@ -194,13 +216,15 @@ impl Section for Access {
         Ok(Self { key, grant, schema, columns, conjunctions })
     }
 
-    fn write<'a>(&self, _: Version, out: &'a mut Writer) -> &'a mut Writer {
+    fn write<'a>(&self, version: Version, out: &'a mut Writer) -> &'a mut Writer {
         out.bytes(self.schema.to_json()).list(&self.columns, |out, at| out.size(*at));
-        out.list(&self.conjunctions, |out, cells| out.list(cells, Terms::write))
+        out.list(&self.conjunctions, |out, cells| {
+            out.list(cells, |out, terms| terms.write(version, out))
+        })
     }
 
-    fn needs_version_two(&self) -> bool {
-        self.schema.format_version() > 1
+    fn version(&self) -> Version {
+        Version::numbered(self.schema.format_version())
     }
 
     fn is_signed(&self) -> bool {
@@ -220,6 +244,6 @@ impl Access {
     }
 
     pub(crate) fn header_points(&self) -> usize {
-        shape_of(&self.schema).points()
+        Shape::of(&self.schema).points()
     }
 }

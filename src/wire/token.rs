@@ -37,10 +37,10 @@ pub(crate) struct TokenFile<S> {
 
 impl<S: Section> TokenFile<S> {
     pub(crate) fn sign(identity: &Identity, heading: Heading, sections: Vec<S>) -> Arc<Self> {
-        let version = Version::needing_two(sections.iter().any(S::needs_version_two));
+        let version = sections.iter().map(S::version).max().unwrap_or(Version::One);
         let bytes = identity.sign(S::KIND, version, |body| {
             body.bytes(heading.subscriber.as_str()).u64(heading.serial).raw(&heading.change);
-            if version == Version::Two {
+            if version >= Version::Two {
                 body.list(&heading.removed, |out, key| out.raw(key));
             }
             body.list(&sections, |out, section| {
@@ -56,7 +56,7 @@ impl<S: Section> TokenFile<S> {
         let (subscriber, serial, change) = (body.text()?, body.u64()?, *body.array()?);
         let removed = match version {
             Version::One => Vec::new(),
-            Version::Two => body.list(|it| it.array().copied())?,
+            _ => body.list(|it| it.array().copied())?,
         };
         let heading = Heading { subscriber, serial, change, removed };
         let sections =

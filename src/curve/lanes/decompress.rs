@@ -11,11 +11,8 @@ const IS_COMPRESSED: u8 = 0x80;
 const IS_IDENTITY: u8 = 0x40;
 const HAS_LARGER_Y: u8 = 0x20;
 
-/// `None` for the identity, and for bytes that are no point of the curve or of the subgroup.
-pub(super) fn decompress<V: Vector>(
-    lanes: [&[u8; 48]; LANES],
-    checks_subgroup: bool,
-) -> [Option<blst_p1_affine>; LANES] {
+/// `None` for the identity, and for bytes that are no point of the curve.
+pub(super) fn decompress<V: Vector>(lanes: [&[u8; 48]; LANES]) -> [Option<blst_p1_affine>; LANES] {
     let integers = lanes.map(x_of);
     let x = Fp::<V>::from_integers(integers.each_ref());
     let (root, other_root, is_on_curve) = kernel! {
@@ -30,15 +27,12 @@ pub(super) fn decompress<V: Vector>(
         if is_less(&roots[lane], &other_roots[lane]) == wants_larger { u64::MAX } else { 0 }
     }));
     let point = Affine { x, y: kernel!(root.replaced_where(takes_other, &other_root)) };
-    let is_valid =
-        if checks_subgroup { is_on_curve.and(point.subgroup_mask()) } else { is_on_curve };
-
-    let (points, is_valid) = (point.to_blst(), is_valid.store());
+    let (points, is_on_curve) = (point.to_blst(), is_on_curve.store());
     std::array::from_fn(|lane| {
         let has_flags = lanes[lane][0] & (IS_COMPRESSED | IS_IDENTITY) == IS_COMPRESSED;
         // `blst` refuses the two points with x = 0 at once: their order is 3.
         let is_in_range = integers[lane] != [0; 6] && is_less(&integers[lane], &P_WORDS);
-        (has_flags && is_in_range && is_valid[lane] != 0).then_some(points[lane])
+        (has_flags && is_in_range && is_on_curve[lane] != 0).then_some(points[lane])
     })
 }
 

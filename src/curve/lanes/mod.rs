@@ -51,12 +51,11 @@ use crate::curve::window::{Digits, ROW};
 ///
 /// A method that returns an array takes from one to eight items, and costs the same for any number.
 pub(crate) trait Lanes: Sync + RefUnwindSafe {
-    /// `None` for what is not a point of the curve, or of G1 if that is checked, and for the identity.
-    fn decompress(
-        &self,
-        points: &[&[u8; 48]],
-        checks_subgroup: bool,
-    ) -> [Option<blst_p1_affine>; LANES];
+    /// `None` for what is not a point of the curve, and for the identity.
+    fn decompress(&self, points: &[&[u8; 48]]) -> [Option<blst_p1_affine>; LANES];
+
+    /// For points of the curve that are not the identity.
+    fn are_in_g1(&self, points: &[blst_p1_affine]) -> [bool; LANES];
 
     fn pair(&self, products: &[Product<'_>]) -> [blst_fp12; LANES];
 
@@ -96,12 +95,12 @@ impl<V> Over<V> {
 }
 
 impl<V: Vector> Lanes for Over<V> {
-    fn decompress(
-        &self,
-        points: &[&[u8; 48]],
-        checks_subgroup: bool,
-    ) -> [Option<blst_p1_affine>; LANES] {
-        decompress::decompress::<V>(fill_lanes(points).map(|it| *it), checks_subgroup)
+    fn decompress(&self, points: &[&[u8; 48]]) -> [Option<blst_p1_affine>; LANES] {
+        decompress::decompress::<V>(fill_lanes(points).map(|it| *it))
+    }
+
+    fn are_in_g1(&self, points: &[blst_p1_affine]) -> [bool; LANES] {
+        g1::Affine::<V>::from_blst(fill_lanes(points)).subgroup_mask().store().map(|mask| mask != 0)
     }
 
     fn pair(&self, products: &[Product<'_>]) -> [blst_fp12; LANES] {

@@ -32,16 +32,35 @@ impl Backend {
 
     /// [`G1::from_bytes`] of each, on rayon's current pool.
     pub(crate) fn decode(self, points: &[&[u8; G1_BYTES]], check: Check) -> Vec<Option<G1>> {
-        let shares = points.par_chunks(self.share_of(points.len()));
-        shares.flat_map_iter(|share| self.decode_share(share, check)).collect()
+        let decompress = |points: &[&[u8; G1_BYTES]]| -> Vec<_> {
+            match self.lanes_for(points.len()) {
+                Some(lanes) => lanes.decompress(points).map(|point| point.map(G1)).into(),
+                None => points.iter().map(|it| G1::from_bytes(it, Check::OnCurve)).collect(),
+            }
+        };
+        let mut decoded: Vec<_> = (points.par_chunks(self.share_of(points.len())))
+            .flat_map_iter(|share| decompress(share).into_iter().take(share.len()))
+            .collect();
+        self.check(&mut decoded, check);
+        decoded
     }
 
-    fn decode_share(self, points: &[&[u8; G1_BYTES]], check: Check) -> Vec<Option<G1>> {
-        let Some(lanes) = self.lanes_for(points.len()) else {
-            return points.iter().map(|bytes| G1::from_bytes(bytes, check)).collect();
-        };
-        let decoded = lanes.decompress(points, matches!(check, Check::InSubgroup));
-        decoded[..points.len()].iter().map(|point| point.map(G1)).collect()
+    /// Takes away the points of the curve that fail the check, on rayon's current pool.
+    pub(crate) fn check(self, points: &mut [Option<G1>], check: Check) {
+        if check == Check::OnCurve {
+            return;
+        }
+        points.par_chunks_mut(self.share_of(points.len())).for_each(|share| {
+            let present: Vec<_> = share.iter().flatten().map(|point| point.0).collect();
+            let in_subgroup = match self.lanes_for(present.len()) {
+                Some(lanes) => lanes.are_in_g1(&present).into(),
+                None => present.iter().map(|point| G1(*point).is_in_subgroup()).collect::<Vec<_>>(),
+            };
+            for (point, is_in) in share.iter_mut().filter(|point| point.is_some()).zip(in_subgroup)
+            {
+                point.take_if(|_| !is_in);
+            }
+        });
     }
 
     /// Up to eight products.

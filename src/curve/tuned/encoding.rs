@@ -12,7 +12,7 @@ pub(crate) const G2_BYTES: usize = 96;
 pub(crate) const GT_BYTES: usize = 576;
 
 /// How far a G1 point from outside is checked.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Check {
     /// Enough for the selector: a part of cofactor order does not change a pairing.
     OnCurve,
@@ -25,11 +25,13 @@ impl G1 {
     }
 
     pub(crate) fn from_bytes(bytes: &[u8; G1_BYTES], check: Check) -> Option<Self> {
-        let point = match check {
-            Check::OnCurve => G1Affine::from_compressed_unchecked(bytes),
-            Check::InSubgroup => G1Affine::from_compressed(bytes),
-        };
-        Some(Self(*point.into_option()?.as_ref())).filter(|point| !point.is_identity())
+        let point = Self(*G1Affine::from_compressed_unchecked(bytes).into_option()?.as_ref());
+        (!point.is_identity() && (check == Check::OnCurve || point.is_in_subgroup()))
+            .then_some(point)
+    }
+
+    pub(super) fn is_in_subgroup(&self) -> bool {
+        self.affine().is_torsion_free().into()
     }
 
     pub(super) fn affine(&self) -> G1Affine {

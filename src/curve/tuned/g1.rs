@@ -19,6 +19,23 @@ const SUMS_AT_ONCE: usize = 8;
 
 type Limbs = [u64; 12];
 
+impl G1 {
+    /// The sum of each list of public points, or `None` where that is the identity. They may come
+    /// from strangers, so the formulas are complete: points may be equal, opposite or of any order.
+    pub(crate) fn totals(
+        lists: impl IntoIterator<Item = impl Iterator<Item = Self>>,
+    ) -> Vec<Option<Self>> {
+        let add = |sum, point: Self| sum + point.affine();
+        let sums: Vec<_> = (lists.into_iter())
+            .map(|list| list.fold(G1Projective::identity(), add))
+            .map(|sum| (!bool::from(sum.is_identity())).then(|| *sum.as_ref()))
+            .collect();
+        let finite: Vec<_> = sums.iter().flatten().copied().collect();
+        let mut affine = ffi::to_affine(&finite).into_iter();
+        sums.iter().map(|sum| sum.and_then(|_| affine.next()).map(Self)).collect()
+    }
+}
+
 pub struct Base {
     point: G1Affine,
     table: Table,

@@ -75,6 +75,10 @@ impl Arithmetic for Tuned {
         miller::pair(&[Self::g1(exponent)], &[G2(*G2Affine::generator().as_ref())])
     }
 
+    fn g1_total(points: impl Iterator<Item = G1>) -> G1 {
+        G1::totals([points])[0].unwrap_or_default()
+    }
+
     fn g1_base(point: &G1, with_table: bool, backend: Backend) -> g1::Base {
         g1::Base::new(point, with_table, backend)
     }

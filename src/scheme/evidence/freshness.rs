@@ -6,15 +6,14 @@ use std::collections::HashSet;
 use ff::Field;
 
 use super::draws::{Draws, Mutation};
-use super::instance::{conjunction, row, schema};
-use crate::aoe::header::Encryptor;
+use super::instance::{conjunction, headers, row, schema};
 use crate::aoe::shape::{ALPHA, BETA, OMEGA};
-use crate::aoe::token::Token;
 use crate::curve::Scalar;
-use crate::curve::backend::Backend;
 use crate::curve::exponent::Exponent;
+use crate::pairing::token::Token;
 use crate::schema::Schema;
-use crate::scheme::{MasterSecret, shape_of};
+use crate::scheme::MasterSecret;
+use crate::scheme::shape::Shape;
 
 /// One key, two headers of one row, and two tokens of each kind, all from one generator.
 struct Run {
@@ -30,15 +29,20 @@ fn over(a: Scalar, b: Scalar) -> Scalar {
 
 fn run(schema: &Schema, rng: &mut Draws) -> Run {
     let key = MasterSecret::generate(schema.clone(), rng);
-    let (secret, shape) = (&key.exponents.of_bases, key.exponents.shape);
+    let (secret, shape) = (&key.exponents.of_bases, Shape::of(schema));
     let mut recovered = [&secret[1..], &key.exponents.of_masks].concat();
     recovered.push(Scalar::from_bytes_wide(&std::array::from_fn(|at| key.prf_key[at % 32])));
     let mut made = recovered.clone();
 
     let rows = [(); 2].map(|()| row(schema, [1, 2], rng));
-    let encryptor = Encryptor::new(key.exponents.public::<Exponent>(), 0, Backend::SCALAR);
-    for (header, row) in encryptor.headers(&rows, rng).iter().zip(&rows) {
+    for (header, row) in headers(&key, &rows, rng).iter().zip(&rows) {
         let points = &header.points;
+        made.extend(points);
+        let Shape::InnerProduct(shape) = shape else {
+            // A = [q].
+            recovered.push(points[0]);
+            continue;
+        };
         let blocks = (0..shape.blocks()).map(|index| shape.block(index));
         let l_and_q = |first: usize| [over(points[first + 1], secret[OMEGA]), points[first]];
         recovered.extend(blocks.flat_map(|block| l_and_q(block.first_point)));
@@ -51,7 +55,6 @@ fn run(schema: &Schema, rng: &mut Draws) -> Run {
         recovered.extend(z);
         recovered
             .extend((block.slots > shape.shared).then(|| over(z_times_x(shape.shared, 0), z[0])));
-        made.extend(points);
     }
 
     let wanted = conjunction("a = 1 AND b = 2", schema);
@@ -59,6 +62,12 @@ fn run(schema: &Schema, rng: &mut Draws) -> Run {
         let token: Token<Exponent> = match cell {
             None => key.p_token(&wanted, None, rng),
             Some(cell) => key.m_token(&wanted, cell, rng),
+        };
+        made.extend(token.points.iter());
+        let Shape::InnerProduct(shape) = shape else {
+            // H = [t] and K = [r].
+            recovered.extend(&token.points[1..]);
+            continue;
         };
         let point = |at| Some(token.points[token.positions.iter().position(|it| *it == at)?]);
         let mut scaled = Vec::new();
@@ -79,7 +88,6 @@ fn run(schema: &Schema, rng: &mut Draws) -> Run {
             over(scaled[0], scaled[1]),
             over(scaled[0], scaled[2]),
         ]);
-        made.extend(token.points.iter());
     }
     Run { recovered, made }
 }
@@ -93,7 +101,7 @@ fn is_fresh(runs: &[Run; 2]) -> bool {
 
 #[test]
 fn every_draw_is_fresh_and_fixing_or_sharing_one_that_matters_is_caught() {
-    for settings in ["", "layout = 'paper'"] {
+    for settings in ["", "layout = 'paper'", "layout = 'fast'"] {
         let schema = schema(settings, "selectable = true", "selectable = true");
         let runs = |mutations: &[(u64, Mutation)]| {
             let draws =
@@ -113,9 +121,10 @@ fn every_draw_is_fresh_and_fixing_or_sharing_one_that_matters_is_caught() {
 
         // A token's t₁, t₂, λ₁ and λ₂ appear in products. Scaling both t up and both λ down gives
         // the same token, so one of the four may be fixed. Fixing both of a kind is caught, and so
-        // is sharing both with another token.
+        // is sharing both with another token. In the fast layout no draw may be fixed.
         let (of_tokens, rest) = survivors.as_chunks::<4>();
-        assert!(of_tokens.len() == 4 && rest.is_empty(), "{survivors:?}");
+        let tokens = if settings.contains("fast") { 0 } else { 4 };
+        assert!(of_tokens.len() == tokens && rest.is_empty(), "{survivors:?}");
         for (at, own) in of_tokens.iter().enumerate() {
             assert_eq!(own[3] - own[0], 3);
             for kind in [0, 2] {
@@ -130,7 +139,7 @@ fn every_draw_is_fresh_and_fixing_or_sharing_one_that_matters_is_caught() {
         }
         // Each other draw is shared with the one before, and with one far back. The PRF key is
         // no scalar.
-        let prf_key = (shape_of(&schema).bases() + shape_of(&schema).masks()) as u64;
+        let prf_key = (Shape::of(&schema).bases() + Shape::of(&schema).masks()) as u64;
         let plain: Vec<_> =
             used.iter().filter(|it| !survivors.contains(it) && **it != prf_key).collect();
         for at in 1..plain.len() {

@@ -5,6 +5,7 @@ use super::instance::{Instance, schema};
 use crate::schema::Schema;
 
 const SELECTABLE: &str = "selectable = true";
+const FAST: &str = "layout = 'fast'";
 
 fn check_layout(settings: &str) {
     let schema = schema(settings, SELECTABLE, "");
@@ -60,6 +61,28 @@ fn the_paper_layout_gives_a_coalition_only_its_leakage() {
 }
 
 #[test]
+fn the_fast_layout_gives_a_coalition_only_its_leakage() {
+    check_layout(FAST);
+}
+
+#[test]
+fn in_the_fast_layout_the_public_key_and_two_headers_show_no_more_unless_q_is_shared() {
+    let (schema, token) = (schema(FAST, SELECTABLE, SELECTABLE), PToken("a = 1 AND b = 1"));
+    let (equal, unequal, matching) = ([[1, 3], [1, 3]], [[4, 1], [5, 6]], [[1, 3], [1, 1]]);
+    assert!(look_alike(&schema, token, [&equal, &unequal]));
+    assert!(!look_alike(&schema, token, [&equal, &matching]));
+    let broken = |rows: &[_]| Instance::new(&schema, rows, &[token]).with_shared_q();
+    assert!(!broken(&unequal).satisfies_only(&broken(&equal).relations()));
+
+    // Matching tokens show nothing of the other slot or the other cell.
+    let held = [PToken("a = 1"), MToken("a = 1", 0), MToken("a = 2", 1), MToken("b = 9", 1)];
+    let rows = |b| Instance::new(&schema, &[[1, b], [2, 3]], &held).with_public_key();
+    let relations = rows(3).relations();
+    assert_eq!(relations.reachable_secrets(), [true, false]);
+    assert!(rows(4).satisfies_only(&relations) && !rows(9).satisfies_only(&relations));
+}
+
+#[test]
 fn compact_cover_rows_look_like_matches_and_stay_shut() {
     check_cover("");
 }
@@ -89,28 +112,35 @@ fn with_the_public_key_and_two_headers_values_that_do_not_match_stay_hidden_unle
 
 #[test]
 fn satisfying_half_of_a_conjunction_shows_no_more_than_satisfying_none() {
-    let schema = schema("", SELECTABLE, SELECTABLE);
-    let held = [PToken("a = 1 AND b = 1"), MToken("a = 1 AND b = 1", 0)];
-    let row = |values| Instance::new(&schema, &[values], &held);
-    let relations = row([1, 2]).relations();
-    assert_eq!(relations.reachable_secrets(), [false, false]);
-    assert!(row([2, 1]).satisfies_only(&relations) && row([2, 2]).satisfies_only(&relations));
-    assert!(!row([1, 1]).satisfies_only(&relations));
+    for layout in ["", FAST] {
+        let schema = schema(layout, SELECTABLE, SELECTABLE);
+        let held = [PToken("a = 1 AND b = 1"), MToken("a = 1 AND b = 1", 0)];
+        let row = |values| Instance::new(&schema, &[values], &held);
+        let relations = row([1, 2]).relations();
+        assert_eq!(relations.reachable_secrets(), [false, false]);
+        assert!(row([2, 1]).satisfies_only(&relations) && row([2, 2]).satisfies_only(&relations));
+        assert!(!row([1, 1]).satisfies_only(&relations));
+    }
 }
 
 #[test]
 fn a_range_does_not_show_on_which_side_a_row_falls() {
-    let (schema, range) = (schema("", "cuts = [18, 65]", ""), PToken("a BETWEEN 18 AND 64"));
-    assert!(look_alike(&schema, range, [&[[17, 0]], &[[65, 0]]]));
-    let without_key = |a| Instance::new(&schema, &[[a, 0]], &[range]);
-    assert!(!without_key(18).satisfies_only(&without_key(17).relations()));
+    for layout in ["", FAST] {
+        let (schema, range) =
+            (schema(layout, "cuts = [18, 65]", ""), PToken("a BETWEEN 18 AND 64"));
+        assert!(look_alike(&schema, range, [&[[17, 0]], &[[65, 0]]]));
+        let without_key = |a| Instance::new(&schema, &[[a, 0]], &[range]);
+        assert!(!without_key(18).satisfies_only(&without_key(17).relations()));
+    }
 }
 
 #[test]
 fn a_routed_conjunction_shows_nothing_of_another_route_s_rows() {
-    let schema = schema("", "selectable = true, routing = true", SELECTABLE);
-    assert!(look_alike(&schema, PToken("a = 1 AND b = 1"), [&[[2, 1]], &[[2, 2]]]));
-    // The shortcut of leaving the routing equality out of the token.
-    let shortcut = |b| Instance::new(&schema, &[[2, b]], &[PToken("b = 1")]);
-    assert!(!shortcut(1).satisfies_only(&shortcut(2).relations()));
+    for layout in ["", FAST] {
+        let schema = schema(layout, "selectable = true, routing = true", SELECTABLE);
+        assert!(look_alike(&schema, PToken("a = 1 AND b = 1"), [&[[2, 1]], &[[2, 2]]]));
+        // The shortcut of leaving the routing equality out of the token.
+        let shortcut = |b| Instance::new(&schema, &[[2, b]], &[PToken("b = 1")]);
+        assert!(!shortcut(1).satisfies_only(&shortcut(2).relations()));
+    }
 }

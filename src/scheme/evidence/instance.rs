@@ -10,14 +10,17 @@ use ff::Field;
 
 use super::draws::{Draws, Mutation};
 use super::relations::{Relations, Sparse, sparse};
-use crate::aoe::header::{Attributes, Encryptor};
-use crate::aoe::token::Token;
+use crate::aoe::header::Attributes;
 use crate::curve::Scalar;
 use crate::curve::backend::Backend;
 use crate::curve::exponent::Exponent;
+use crate::pairing::Header;
+use crate::pairing::tables::Tables;
+use crate::pairing::token::Token;
 use crate::policy::{Conjunction, Policy};
 use crate::schema::Schema;
-use crate::scheme::{MasterSecret, attributes, shape_of, slot_values};
+use crate::scheme::shape::Shape;
+use crate::scheme::{MasterSecret, attributes, slot_values};
 use crate::value::Value;
 
 /// Each is for the one conjunction of a condition.
@@ -36,8 +39,8 @@ pub(super) struct Instance {
     held: Vec<(Held, Conjunction)>,
     /// Without the key's bases the matrix is small enough for many tokens, and for many blocks.
     has_public_key: bool,
-    /// The broken shortcut `z₁ = z₂ = 1`.
-    has_fixed_z: bool,
+    /// A broken shortcut: draws of the headers that are tampered with.
+    shortcut: Vec<(u64, Mutation)>,
 }
 
 /// What is in G1, and what is in GT, which ends with the first row's two secrets.
@@ -59,6 +62,15 @@ pub(super) fn conjunction(condition: &str, schema: &Schema) -> Conjunction {
 pub(super) fn row(schema: &Schema, numbers: [u8; 2], rng: &mut Draws) -> Attributes {
     let value = |it: u8| Value::parse(schema.columns()[0].column_type(), &it.to_string()).unwrap();
     attributes(schema, &slot_values(schema, &schema.row(numbers.map(value).into()).unwrap()), rng)
+}
+
+pub(super) fn headers(
+    key: &MasterSecret,
+    rows: &[Attributes],
+    rng: &mut Draws,
+) -> Vec<Header<Exponent>> {
+    let shape = Shape::of(&key.schema);
+    shape.headers(&Tables::new(key.exponents.public(), shape.uses(), 0, Backend::SCALAR), rows, rng)
 }
 
 impl Instance {
@@ -96,7 +108,7 @@ impl Instance {
             rows: rows.iter().map(|it| row(schema, *it, &mut Draws::new(seed))).collect(),
             held: held.iter().map(compiled).collect(),
             has_public_key: false,
-            has_fixed_z: false,
+            shortcut: Vec::new(),
         }
     }
 
@@ -104,8 +116,15 @@ impl Instance {
         Self { has_public_key: true, ..self }
     }
 
+    /// The broken shortcut `z₁ = z₂ = 1`. A block's header first draws `z₁`, `z₂` and `y`.
     pub(super) fn with_fixed_z(self) -> Self {
-        Self { has_fixed_z: true, ..self }
+        let draws = (0..self.rows.len() as u64).flat_map(|row| [3 * row, 3 * row + 1]);
+        Self { shortcut: draws.map(|draw| (draw, Mutation::Fixed)).collect(), ..self }
+    }
+
+    /// The broken shortcut of one `q` for two rows, which is all that the fast layout draws.
+    pub(super) fn with_shared_q(self) -> Self {
+        Self { shortcut: vec![(1, Mutation::Shared(0))], ..self }
     }
 
     pub(super) fn relations(&self) -> Relations {
@@ -128,15 +147,8 @@ impl Instance {
 
     fn sealed(&self, key: &MasterSecret, rng: &mut Draws) -> Side {
         let public = key.exponents.public::<Exponent>();
-        let encryptor = Encryptor::new(key.exponents.public::<Exponent>(), 0, Backend::SCALAR);
-        // A header's first draws are z₁, z₂ and y.
-        for draw in (0..self.rows.len() as u64)
-            .flat_map(|row| [3 * row, 3 * row + 1])
-            .filter(|_| self.has_fixed_z)
-        {
-            *rng = rng.clone().with(draw, Mutation::Fixed);
-        }
-        let headers = encryptor.headers(&self.rows, rng);
+        *rng = self.shortcut.iter().fold(rng.clone(), |rng, (draw, how)| rng.with(*draw, *how));
+        let headers = headers(key, &self.rows, rng);
         let mut in_g1: Vec<_> = headers.iter().flat_map(|it| it.points.clone()).collect();
         in_g1.extend(public.points.iter().filter(|_| self.has_public_key));
         (in_g1, [&public.masks[..], &[Scalar::ONE], &headers[0].secrets].concat())
@@ -174,7 +186,10 @@ impl Instance {
     /// Differences of samples that differ in one draw of the headers and one of the tokens. They
     /// lie in the matrix's row space and are mostly zero, so eliminating them first is quick.
     fn sparse_rows(&self, seed: u64) -> Vec<Sparse> {
-        let (key, block) = (self.key(3 * seed), 2 + 4 * (shape_of(&self.schema).shared + 1));
+        let (key, block) = match Shape::of(&self.schema) {
+            Shape::InnerProduct(shape) => (self.key(3 * seed), 2 + 4 * (shape.shared + 1)),
+            Shape::HiddenVector(shape) => (self.key(3 * seed), shape.points()),
+        };
         let mut of_headers = changes(3 * seed + 1, |rng| self.sealed(&key, rng).0);
         of_headers.retain(|change| {
             let changed: Vec<_> = sparse(change).into_keys().collect();
