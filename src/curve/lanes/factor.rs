@@ -7,12 +7,12 @@
 use super::fp::Fp;
 use super::fp2::{Complex, Fp2, Wide2};
 use super::fp6::Fp6;
-use super::limbs::{Loose, Uncarried, Wide};
+use super::limbs::{Loose, Wide};
 use super::vector::{Vector, kernel};
 
 /// An element `c + d·u` of Fp2. With `k = (a + b)·c`, its product with `a + b·u` is
 /// `k + b·(−c − d) + (k + a·(d − c))·u`.
-pub(super) struct Factor<V> {
+pub(super) struct Factor<V: Vector> {
     re: Fp<V>,
     minus_sum: Fp<V>,
     difference: Fp<V>,
@@ -31,7 +31,7 @@ impl<V: Vector> Factor<V> {
     #[inline(always)]
     pub(super) fn new(value: Complex<Loose<V>>) -> Self {
         let Complex { re, im } = value;
-        let minus_sum = (Uncarried([V::ZERO; _]) - re - im).plus_p(64).carry();
+        let minus_sum = (Loose::ZERO - re - im).plus_p(64).carry();
         Self { re: re.carry(), minus_sum, difference: (im - re).plus_p(32).carry() }
     }
 
@@ -86,14 +86,14 @@ fn im_of<'a, T>((a, b): (&'a Complex<T>, Option<&'a Complex<T>>)) -> (&'a T, Opt
 fn difference<V: Vector>((a, b): (&Fp<V>, Option<&Fp<V>>)) -> Loose<V> {
     match b {
         Some(b) => (*a - *b).plus_p(512),
-        None => Uncarried(a.0),
+        None => a.loose(),
     }
 }
 
 /// An element `g` of Fp6. The product with `x₂ + x₁·v + x₀·v²` has the coefficients
 /// `Σⱼ hᵢ₊ⱼ·xⱼ`, where `h = (ξg₁, ξg₂, g₀, g₁, g₂)`. That matrix is symmetric, so each is its
 /// row's sum times `xᵢ`, plus `hᵢ₊ⱼ·(xⱼ − xᵢ)` for the other `j`, which two rows share.
-pub(super) struct Factor6<V> {
+pub(super) struct Factor6<V: Vector> {
     row_sums: [Factor<V>; 3],
     /// For the rows `i` and `i + 1`, counted in a circle.
     between: [Factor<V>; 3],

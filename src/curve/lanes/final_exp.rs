@@ -2,12 +2,13 @@
 //!
 //! Arguments must be at most 256p, and results are below 3p.
 
-use super::fp::Fp;
-use super::fp2::{Complex, Fp2, Wide2};
+use super::cyclotomic::Compressed;
 use super::fp12::Fp12;
-use super::limbs::Wide;
-use super::vector::{Vector, kernel};
+use super::vector::Vector;
 use crate::curve::lines::PARAMETER;
+
+/// The lowest set bits of the parameter. The others lie too close together to repay decompressing.
+const SPARSE_BITS: [u32; 3] = [16, 48, 57];
 
 impl<V: Vector> Fp12<V> {
     pub(super) fn final_exp(&self) -> Self {
@@ -24,70 +25,33 @@ impl<V: Vector> Fp12<V> {
 
     /// The power of the curve's parameter `x`, which is negative. At most 256p.
     fn pow_x(&self) -> Self {
-        let mut power = *self;
-        for bit in (0..PARAMETER.ilog2()).rev() {
-            power.square_in_place();
+        let [low, middle, mut square] = self.squared_up_to(SPARSE_BITS);
+        let mut power = low.mul(&middle).mul(&square);
+        for bit in SPARSE_BITS[2] + 1..u64::BITS {
+            square = square.cyclotomic_square();
             if PARAMETER >> bit & 1 == 1 {
-                power = power.mul(self);
+                power = power.mul(&square);
             }
         }
         power.conjugate()
     }
 
-    /// The square of an element of the cyclotomic subgroup, from three squares in
-    /// `Fp4 = Fp2[w³]` (Granger and Scott, 2010).
-    pub(super) fn cyclotomic_square(&self) -> Self {
-        let mut square = *self;
-        square.square_in_place();
-        square
+    /// The element squared so many times, for each of the rising `counts`.
+    fn squared_up_to(&self, counts: [u32; 3]) -> [Self; 3] {
+        let [a, b, c] = counts;
+        let (steps, mut compressed) = ([a, b - a, c - b], Compressed::new(self));
+        let squares = steps.map(|times| {
+            compressed.square_repeatedly(times);
+            compressed
+        });
+        // This fails for 1, and otherwise by a chance of 1/p². With a secret token nobody can aim
+        // at either, so the branch tells nothing.
+        Compressed::decompress(&squares).unwrap_or_else(|| {
+            let mut square = *self;
+            steps.map(|times| {
+                square = (0..times).fold(square, |square, _| square.cyclotomic_square());
+                square
+            })
+        })
     }
-
-    fn square_in_place(&mut self) {
-        let ([f0, f2, f4], [f1, f3, f5]) = (&mut self.even.0, &mut self.odd.0);
-        let of_sum = |a: &Fp2<V>, b: &Fp2<V>| kernel!((*a + *b).carry()).squared();
-        let a = Squares([&f0.squared(), &f3.squared(), &of_sum(f0, f3)]);
-        let b = Squares([&f1.squared(), &f4.squared(), &of_sum(f1, f4)]);
-        let c = Squares([&f2.squared(), &f5.squared(), &of_sum(f2, f5)]);
-        a.update_by_first(f0);
-        b.update_by_first(f2);
-        c.update_by_first(f4);
-        a.update_by_second(f3);
-        b.update_by_second(f5);
-        let Complex { re, im } = &mut *f1;
-        kernel!(update(re, true, &c.second().times_xi().re));
-        kernel!(update(im, true, &c.second().times_xi().im));
-    }
-}
-
-/// `a²`, `b²` and `(a + b)²`, which give `(a + b·w³)² = a² + ξ·b² + 2ab·w³`.
-struct Squares<'a, V>([&'a Wide2<V>; 3]);
-
-impl<V: Vector> Squares<'_, V> {
-    #[inline(always)]
-    fn first(&self) -> Wide2<V> {
-        *self.0[0] + self.0[1].times_xi()
-    }
-
-    #[inline(always)]
-    fn second(&self) -> Wide2<V> {
-        *self.0[2] - *self.0[0] - *self.0[1]
-    }
-
-    fn update_by_first(&self, Complex { re, im }: &mut Fp2<V>) {
-        kernel!(update(re, false, &self.first().re));
-        kernel!(update(im, false, &self.first().im));
-    }
-
-    fn update_by_second(&self, Complex { re, im }: &mut Fp2<V>) {
-        kernel!(update(re, true, &self.second().re));
-        kernel!(update(im, true, &self.second().im));
-    }
-}
-
-/// Replaces `old` by `3·square ± 2·old`.
-#[inline(always)]
-fn update<V: Vector>(old: &mut Fp<V>, adds: bool, square: &Wide<V>) {
-    let (square, twice) = (square.over_r(), *old + *old);
-    let thrice = square + square + square;
-    *old = if adds { thrice.plus_p(1) + twice } else { thrice.plus_p(513) - twice }.shrink();
 }

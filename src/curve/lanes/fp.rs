@@ -5,9 +5,10 @@
 use blst::blst_fp;
 use zeroize::{DefaultIsZeroes, Zeroizing};
 
-use super::limbs::{Number, Uncarried, add_multiple, clear_limb};
+use super::bound::Bound;
+use super::limbs::Number;
 use super::modulus::{
-    BLST_R_BITS, Constant, LIMB_BITS, LIMB_MASK, LIMBS, P, P_WORDS, R_BITS, Words, power_of_two,
+    BLST_R_BITS, Constant, LIMB_BITS, LIMB_MASK, LIMBS, P_WORDS, R_BITS, Words, power_of_two,
 };
 use super::vector::{LANES, Vector, for_each_limb, kernel};
 use crate::curve::ffi;
@@ -98,9 +99,7 @@ impl<V: Vector> Fp<V> {
     /// `self·factor/R`, below p.
     #[inline(always)]
     fn canonical_times(&self, factor: &Constant) -> Self {
-        let product = self.mul(&Self::splat(factor));
-        let less = (product - Self::splat(&P)).carry();
-        less.replaced_where(less.0[LIMBS - 1].shift_right_signed(63), &product)
+        self.mul(&Self::splat(factor)).canonical()
     }
 }
 
@@ -144,9 +143,10 @@ impl<V: Vector> Fp<V> {
         Self::from_words(&words)
     }
 
+    /// Any six words are below 10p.
     #[inline(always)]
     fn from_words(words: &[V; 6]) -> Self {
-        let mut number = Self::ZERO;
+        let mut number = Self::at_most(10);
         for_each_limb!(i => {
             let (word, shift) = (i * 52 / 64, (i * 52 % 64) as u32);
             let mut limb = words[word].shift_right(shift);
@@ -158,9 +158,10 @@ impl<V: Vector> Fp<V> {
         number
     }
 
-    /// The number must be below 2³⁸⁴.
+    /// The number must be at most p.
     #[inline(always)]
     fn scatter(&self) -> [Words; LANES] {
+        self.1.require_at_most(1);
         let mut words = [V::ZERO; 6];
         for_each_limb!(i => {
             let (word, shift) = (i * 52 / 64, (i * 52 % 64) as u32);
@@ -176,7 +177,7 @@ impl<V: Vector> Fp<V> {
 
 /// An element that many of `blst`'s elements will be multiplied by. It is kept already shifted
 /// for each of their limbs, so a product needs one step of reduction where it would need eight.
-pub(super) struct Multiplier<V>([Fp<V>; LIMBS]);
+pub(super) struct Multiplier<V: Vector>([Fp<V>; LIMBS]);
 
 impl<V: Vector> Multiplier<V> {
     /// The value must be below 2¹⁷·p.
@@ -195,10 +196,6 @@ impl<V: Vector> Multiplier<V> {
     /// Below 16p. `other` holds the unchanged words of one of `blst`'s elements.
     #[inline(always)]
     pub(super) fn mul(&self, other: &Number<V>) -> Fp<V> {
-        let mut sum = [V::ZERO; LIMBS + 1];
-        for_each_limb!(i => add_multiple(&mut sum, &self.0[i], other.0[i]));
-        clear_limb(&mut sum);
-        let [_, rest @ ..] = sum;
-        Uncarried(rest).carry()
+        other.limbs_times(&self.0)
     }
 }

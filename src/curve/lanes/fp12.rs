@@ -14,7 +14,7 @@ use crate::curve::ffi;
 
 /// `even + odd·w`.
 #[derive(Clone, Copy)]
-pub(super) struct Fp12<V> {
+pub(super) struct Fp12<V: Vector> {
     pub(super) even: Fp6<V>,
     pub(super) odd: Fp6<V>,
 }

@@ -5,7 +5,7 @@ use super::vector::{Vector, kernel};
 
 /// The coefficients of 1, `v` and `v²`.
 #[derive(Clone, Copy)]
-pub(super) struct Fp6<V>(pub(super) [Fp2<V>; 3]);
+pub(super) struct Fp6<V: Vector>(pub(super) [Fp2<V>; 3]);
 
 impl<V: Vector> Fp6<V> {
     pub(super) const ZERO: Self = Self([Fp2::ZERO; 3]);

@@ -11,7 +11,7 @@ use crate::curve::lines::PARAMETER;
 
 /// Never the identity. Its coordinates are at most 3p.
 #[derive(Clone, Copy)]
-pub(super) struct Affine<V> {
+pub(super) struct Affine<V: Vector> {
     pub(super) x: Fp<V>,
     pub(super) y: Fp<V>,
 }
@@ -58,7 +58,7 @@ impl<V: Vector> Affine<V> {
 
 /// `(x/z², y/z³)`. Its coordinates are at most 4p.
 #[derive(Clone, Copy)]
-pub(super) struct Jacobian<V> {
+pub(super) struct Jacobian<V: Vector> {
     x: Fp<V>,
     y: Fp<V>,
     pub(super) z: Fp<V>,

@@ -44,6 +44,8 @@ macro_rules! instructions {
 }
 
 impl Vector for Ifma {
+    type Bound = ();
+
     // SAFETY: both types are 64 bytes of plain integers.
     const ZERO: Self = Self(unsafe { transmute::<[u64; LANES], __m512i>([0; LANES]) });
 

@@ -3,15 +3,17 @@
 //! | Layer | Files |
 //! |---|---|
 //! | Vector operations | `vector`, in the forms `ifma` and `portable` |
-//! | Integers | `modulus`, `limbs` |
+//! | Integers | `modulus`, `limbs`, and `bound` in the form `worst_case` |
 //! | The field tower | `fp`, `fp2`, `fp6`, `fp12`, and `factor` for the inner loops |
-//! | Pairings | `miller`, `final_exp` |
+//! | Pairings | `miller`, `cyclotomic`, `final_exp` |
 //! | Points | `g1`, `decompress` |
 //! | Fixed bases | `table`, `g1_sums`, `gt_powers` |
 //!
 //! Values come and go as `blst`'s, and every result equals `blst`'s. What one lane holds never
 //! changes another's result.
 
+mod bound;
+mod cyclotomic;
 mod decompress;
 mod factor;
 mod final_exp;
@@ -34,6 +36,8 @@ mod table;
 #[cfg(test)]
 mod tests;
 mod vector;
+#[cfg(test)]
+mod worst_case;
 
 use std::marker::PhantomData;
 use std::panic::RefUnwindSafe;

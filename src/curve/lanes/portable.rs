@@ -1,8 +1,10 @@
 //! The vector operations in plain Rust, so that the engine's tests run on any processor.
 //!
-//! With debug assertions it checks the bounds that the real instructions silently assume.
+//! It carries each number's worst case. With debug assertions it also checks, on the limbs at hand,
+//! what the real instructions silently assume.
 
 use super::vector::{LANES, Vector};
+use super::worst_case::WorstCase;
 
 #[derive(Clone, Copy)]
 pub(super) struct Portable([u64; LANES]);
@@ -28,6 +30,8 @@ fn checked((result, overflowed): (i64, bool)) -> u64 {
 }
 
 impl Vector for Portable {
+    type Bound = WorstCase;
+
     const ZERO: Self = Self([0; LANES]);
 
     #[inline(never)]

@@ -2,12 +2,16 @@
 
 use zeroize::Zeroizing;
 
+use super::bound::Bound;
 use super::fp::Fp;
 use super::modulus::LIMBS;
 use super::vector::{LANES, Vector, for_each_limb, kernel};
 use crate::curve::window::{BITS, Digits, ROW, WINDOWS};
 
-/// One window's 16 entries of `N` field elements, each at most 3p: by element, limb and entry.
+/// No element of an entry is more than so many times p.
+const ENTRY_BOUND: u64 = 3;
+
+/// One window's 16 entries of `N` field elements: by element, limb and entry.
 #[repr(align(64))]
 struct Row<const N: usize>([[[[u64; LANES]; 2]; LIMBS]; N]);
 
@@ -20,6 +24,7 @@ impl<const N: usize> Table<N> {
     /// From each window's first eight entries and its last eight.
     pub(super) fn new<V: Vector>(rows: impl Iterator<Item = [[Fp<V>; N]; 2]>) -> Self {
         let row = |halves: [[Fp<V>; N]; 2]| {
+            halves.as_flattened().iter().for_each(|element| element.1.require_at_most(ENTRY_BOUND));
             let limb = |element: usize, i: usize| [0, 1].map(|it| halves[it][element].0[i].store());
             Row(std::array::from_fn(|element| std::array::from_fn(|i| limb(element, i))))
         };
@@ -66,7 +71,7 @@ impl<'a, const N: usize> Choice<'a, N> {
             let is_negative = chunk.shift_right(BITS as u32 - 1).sub(V::splat(1));
             let index = chunk.xor(is_negative).and(V::splat(ROW as u64 - 1));
             for (at, element) in entry.into_iter().enumerate() {
-                let mut found = Fp::<V>::ZERO;
+                let mut found = Fp::<V>::at_most(ENTRY_BOUND);
                 for (table, mask) in &self.tables {
                     let (limbs, mask) = (&table.0[row].0[at], V::load(mask));
                     for_each_limb!(i => {
@@ -74,7 +79,7 @@ impl<'a, const N: usize> Choice<'a, N> {
                     });
                 }
                 if at >= first_signed {
-                    found = found.replaced_where(is_negative, &found.negated(3));
+                    found = found.replaced_where(is_negative, &found.negated(ENTRY_BOUND));
                 }
                 *element = found;
             }

@@ -6,10 +6,11 @@ use blst::{blst_fp, blst_fp2, blst_fp12};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
+use super::bound::Bound;
 use super::fp::{Fp, Multiplier};
 use super::fp2::{Complex, Fp2};
 use super::fp12::Fp12;
-use super::limbs::{Number, Uncarried};
+use super::limbs::{Number, Wide};
 use super::modulus::{Constant, LIMB_MASK, LIMBS, P, power_of_two};
 use super::portable::Portable;
 use super::vector::{LANES, Vector};
@@ -32,8 +33,10 @@ fn small(number: u64) -> blst_fp {
     ffi::fp_from_bytes(&bytes)
 }
 
-/// The elements that the limbs stand for, worked out by `blst` alone. They must be below `bound·p`.
+/// The elements that the limbs stand for, worked out by `blst` alone. They must be at most
+/// `bound·p`, and on the portable form so must their worst case.
 fn meaning<V: Vector>(number: &Fp<V>, bound: u64) -> [blst_fp; LANES] {
+    number.1.require_at_most(bound);
     let (limbs, radix) = (number.0.map(V::store), small(1 << 52));
     let over_r = fp_inverse(&(0..LIMBS).fold(small(1), |power, _| fp_mul(&power, &radix)));
     let most = multiple_of_p(bound, &[0; LIMBS]);
@@ -77,7 +80,7 @@ fn draw<V: Vector>(rng: &mut StdRng, bound: u64) -> Fp<V> {
         multiple_of_p(times, &rest)
     };
     let lanes: [Constant; LANES] = from_fn(&mut lane);
-    Number(from_fn(|at| V::load(&lanes.map(|lane| lane[at]))))
+    Number(from_fn(|at| V::load(&lanes.map(|lane| lane[at]))), Bound::at_most(bound))
 }
 
 fn each<T>(operation: impl Fn(usize) -> T) -> [T; LANES] {
@@ -106,7 +109,7 @@ impl Check for BaseField {
             let scaled = Multiplier::new(&a).mul(&Fp::gather(y.each_ref().map(|it| &it.l)));
             assert_eq!(meaning(&scaled, 16), each(|i| fp_mul(&x[i], &y[i])));
             assert_eq!(meaning(&a.square().root().square(), 2), each(|i| ffi::fp_sqr(&x[i])));
-            let negative = (Uncarried([V::ZERO; 16]) - a.times(&b)).reduce();
+            let negative = (Wide::ZERO - a.times(&b)).reduce();
             assert_eq!(meaning(&negative, 3), each(|i| fp_sub(&small(0), &fp_mul(&x[i], &y[i]))));
 
             let (c, d) = (draw::<V>(rng, 1 << 13), draw::<V>(rng, 1023));
@@ -189,9 +192,45 @@ fn the_tower_agrees_with_blst() {
 }
 
 #[test]
-#[cfg_attr(not(debug_assertions), ignore = "bounds are asserted in debug builds")]
 #[should_panic = "was not carried"]
 fn the_portable_form_catches_a_missed_carry() {
-    let full = Fp::<Portable>::splat(&[LIMB_MASK; LIMBS]);
-    Number((full + full).0).square();
+    let one = Fp::<Portable>::one();
+    Number(one.0, one.1.add(one.1)).square();
+}
+
+/// In each of these the values at hand do no harm, but others within the same bounds would.
+#[test]
+fn the_portable_form_catches_what_only_the_worst_case_would_break() {
+    let zero = Fp::<Portable>::at_most;
+    type Mistake = fn(Fp<Portable>) -> Fp<Portable>;
+    let mistakes: [(&str, Mistake); 4] = [
+        ("can be negative", |at_most_3p| (at_most_3p - at_most_3p).plus_p(2).carry()),
+        ("can be less than p/2", |at_most_3p| (at_most_3p - at_most_3p).plus_p(3).shrink()),
+        ("can be more than", |small| (0..34).fold(small, |it, _| (it + it).carry())),
+        ("a limb can overflow", |small| (0..7).fold(small.squared(), |it, _| it + it).reduce()),
+    ];
+    for (expected, mistake) in mistakes {
+        let panic = std::panic::catch_unwind(|| mistake(zero(3))).err().unwrap();
+        let message = panic.downcast_ref::<String>().map(String::as_str);
+        assert!(message.or(panic.downcast_ref().copied()).unwrap().contains(expected));
+    }
+}
+
+/// Compressed squaring cannot give 1 back, so a lane that holds it makes all take the long way.
+#[test]
+fn the_final_exponentiation_agrees_with_blst_where_a_lane_holds_1() {
+    #[derive(Clone, Copy)]
+    struct WithOne;
+
+    impl Check for WithOne {
+        fn run<V: Vector>(self) {
+            let rng = &mut StdRng::seed_from_u64(1);
+            let mut lanes = Fp12::<V>::from_powers(from_fn(|_| draw2(rng, 256))).to_blst();
+            lanes[3] = blst_fp12::default();
+            let found = Fp12::<V>::from_blst(lanes.each_ref()).final_exp();
+            assert_eq!(meaning12(&found, 3), lanes.map(|it| it.final_exp()));
+        }
+    }
+
+    on_each_form(WithOne);
 }

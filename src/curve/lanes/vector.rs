@@ -1,9 +1,13 @@
 //! The handful of operations that the engine is written over.
 
+use super::bound::Bound;
+
 pub(crate) const LANES: usize = 8;
 
 /// Eight 64-bit numbers, worked on side by side. No operation's time depends on their values.
 pub(super) trait Vector: Copy + Send + Sync + 'static {
+    type Bound: Bound;
+
     const ZERO: Self;
 
     /// Runs `work` as one function that may use this form's instructions. See [`kernel!`].
