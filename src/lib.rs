@@ -19,6 +19,7 @@
 //!
 //! let schema = Schema::from_toml(r#"
 //!     stream = "patients"
+//!     layout = "fast"
 //!     column = [
 //!         { name = "id", type = "integer" },
 //!         { name = "ward", type = "text", selectable = true },
@@ -80,7 +81,7 @@ pub use owner::{
     Change, CoverClash, Grant, GrantTerms, Ledger, Owner, OwnerError, Reach, Shift, Subscription,
 };
 #[doc(hidden)]
-pub use owner::{Explanation, TokenProgress};
+pub use owner::{Cost, Explanation, TokenProgress, Tuning};
 pub use policy::PolicyError;
 pub use producer::{Reuse, SealError, Sealer};
 pub use random::RandomnessError;

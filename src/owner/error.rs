@@ -2,6 +2,7 @@ use crate::limits::SUBSCRIBERS;
 use crate::name::{ProducerName, StreamName, SubscriberName, Suggestion};
 use crate::policy::PolicyError;
 use crate::random::RandomnessError;
+use crate::schema::SchemaError;
 use crate::wire::FormatError;
 use crate::wire::key::KeyId;
 
@@ -59,6 +60,9 @@ pub enum OwnerError {
     /// The grant would end before it began.
     #[error("the grant's end is in the past")]
     EndsInThePast,
+    /// A schema that was derived from the current one is not valid.
+    #[error(transparent)]
+    Schema(#[from] SchemaError),
 }
 
 fn why_not(generation: u32, retired: u32, current: u32) -> &'static str {

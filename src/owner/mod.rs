@@ -11,6 +11,7 @@ mod meaning;
 mod migration;
 mod producers;
 mod progress;
+mod tuning;
 
 use std::collections::HashMap;
 use std::time::SystemTime;
@@ -21,6 +22,7 @@ pub use grants::{GrantTerms, Reach};
 pub use ledger::{Change, Grant, Ledger, Shift, Subscription};
 pub use meaning::Explanation;
 pub use progress::TokenProgress;
+pub use tuning::{Cost, Tuning};
 use zeroize::Zeroizing;
 
 use crate::random;

@@ -10,7 +10,7 @@ use super::layout::Layout;
 use crate::name::StreamName;
 use crate::value::{ColumnType, Value};
 
-#[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Definition {
     pub(super) stream: StreamName,
@@ -32,7 +32,7 @@ fn only_empty() -> Vec<String> {
     vec![String::new()]
 }
 
-#[derive(Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(super) enum ExtraFields {
     #[default]

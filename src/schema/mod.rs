@@ -5,6 +5,7 @@ mod definition;
 mod error;
 pub(crate) mod layout;
 pub(crate) mod slot;
+mod tuning;
 
 use std::collections::HashSet;
 use std::sync::Arc;

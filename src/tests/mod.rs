@@ -12,6 +12,7 @@ mod properties;
 mod reuse;
 mod routing;
 mod signed;
+mod tuning;
 mod vectors;
 
 use std::time::Duration;

@@ -117,11 +117,11 @@ impl Grant {
         }
         owner_notes::say_cover_clashes(&folder.owner, |it| grant.generations().contains(&it));
         if self.deliver_to.is_some() {
-            owner_notes::say_upgrade(&format!("consumers of {name}"));
+            owner_notes::say_upgrade(&folder.owner, 2, &format!("consumers of {name}"));
         }
         if grant.until().is_some() {
             say!("  The end relies on the selector, until the first `rotate` after it.");
-            owner_notes::say_upgrade("selectors");
+            owner_notes::say_upgrade(&folder.owner, 2, "selectors");
         }
     }
 
@@ -133,7 +133,7 @@ impl Grant {
             );
         }
         if self.drop_earlier || before.live().is_none() {
-            owner_notes::say_upgrade(&format!("consumers of {name}"));
+            owner_notes::say_upgrade(&folder.owner, 2, &format!("consumers of {name}"));
         }
         let reached = before.live().map_or(&[][..], |it| it.generations());
         let lost: Vec<_> = reached.iter().filter(|it| !grant.generations().contains(it)).collect();

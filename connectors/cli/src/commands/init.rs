@@ -1,6 +1,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use blindsieve::Layout;
 use clap::Args;
 
 use super::owner_notes;
@@ -43,8 +44,8 @@ impl Init {
                 "  All else in {root} is secret: keep it to yourself, `lock` it, and back it up."
             ),
         }
-        if schema.format_version() > 1 {
-            owner_notes::say_upgrade("selectors, producers and subscribers");
+        if schema.layout() == Layout::Compact && schema.cover().is_none() {
+            say!("  Hint: `layout = \"fast\"` is faster and smaller, and has a written proof.");
         }
         say!("Next: blindsieve grant NAME 'SELECT … WHERE …' --owner {root}");
         Ok(())

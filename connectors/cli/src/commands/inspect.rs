@@ -98,16 +98,12 @@ fn describe(kind: Kind, bytes: &[u8]) -> Result<Vec<String>> {
     })
 }
 
-fn layout_name(layout: Layout) -> String {
-    format!("{layout:?}").to_lowercase()
-}
-
 fn describe_key(key: &PublicKey) -> Vec<String> {
     let schema = key.schema();
     let mut lines = vec![
         format!("stream: {}", key.stream()),
         format!("generation: {} (key {})", key.id().generation(), key.id()),
-        format!("layout: {}", layout_name(schema.layout())),
+        format!("layout: {}", schema.layout()),
         format!("cover: {}", schema.cover().unwrap_or(0)),
         format!("smallest sealed row: {} bytes", schema.smallest_sealed_size()),
     ];
@@ -133,7 +129,7 @@ fn describe_column(column: &Column) -> String {
 
 fn describe_record(record: &Record<'_>) -> String {
     let key = record.key();
-    format!("generation {} (key {key}), {} layout", key.generation(), layout_name(record.layout()))
+    format!("generation {} (key {key}), {} layout", key.generation(), record.layout())
 }
 
 fn describe_records(input: impl Read, limit: usize) -> Result<Vec<String>> {

@@ -21,6 +21,7 @@ mod rotate;
 mod select;
 mod selector;
 mod token;
+mod tune;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -66,6 +67,7 @@ enum Command {
     Grant(grant::Grant),
     Revoke(revoke::Revoke),
     Rotate(rotate::Rotate),
+    Tune(tune::Tune),
     Retire(retire::Retire),
     Enrol(enrol::Enrol),
     Lock(lock::Lock),
@@ -104,6 +106,7 @@ impl Cli {
             Command::Grant(command) => command.run(),
             Command::Revoke(command) => command.run(),
             Command::Rotate(command) => command.run(),
+            Command::Tune(command) => command.run(),
             Command::Retire(command) => command.run(),
             Command::Enrol(command) => command.run(),
             Command::Lock(command) => command.run(),

@@ -43,10 +43,17 @@ pub(super) fn say_unsigned_generations(owner: &Owner) {
     }
 }
 
-pub(super) fn say_upgrade(whom: &str) {
-    say!(
-        "warning: releases that know only format version 1 cannot follow this. Upgrade all {whom} before you publish."
-    );
+/// Processes of an earlier release can only be running if an older format is all that is published.
+pub(super) fn say_upgrade(owner: &Owner, needed_version: u8, whom: &str) {
+    let ledger = owner.ledger();
+    let published = (owner.master_keys().iter().zip(ledger.generations()))
+        .filter(|(_, (_, serial))| *serial <= ledger.published())
+        .map(|(key, _)| key.public_key().schema().format_version());
+    if ledger.published() > 0 && published.max().unwrap_or(1) < needed_version {
+        say!(
+            "warning: this needs format version {needed_version}, which earlier releases cannot read. Upgrade all {whom} before you publish."
+        );
+    }
 }
 
 pub(super) fn say_m_tokens_changed(folder: &OwnerFolder, owner: &OwnerArg) {

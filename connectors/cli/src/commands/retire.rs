@@ -32,7 +32,7 @@ impl Retire {
         say!("  Selectors will dead-letter their rows, and new M-tokens do not open them.");
         say!("  Older M-tokens and backups still do: destroy those too.");
         owner_notes::say_m_tokens_changed(&folder, &self.owner);
-        owner_notes::say_upgrade("selectors and subscribers");
+        owner_notes::say_upgrade(&folder.owner, 2, "selectors and subscribers");
         say!("Next: {}", self.owner.publish_command());
         Ok(())
     }

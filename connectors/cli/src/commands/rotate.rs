@@ -68,7 +68,11 @@ impl Rotate {
             );
         }
         if schema.format_version() > old.format_version() {
-            owner_notes::say_upgrade("selectors, producers and subscribers");
+            owner_notes::say_upgrade(
+                &folder.owner,
+                schema.format_version(),
+                "selectors, producers and subscribers",
+            );
         }
         say!("Next: {}", self.owner.publish_command());
         Ok(())

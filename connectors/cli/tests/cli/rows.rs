@@ -4,7 +4,9 @@ use super::*;
 
 #[test]
 fn every_layout_gives_the_rows_of_plain_evaluation_in_order() {
-    for settings in ["", "layout = 'paper'", "cover = 4", "layout = 'paper'\ncover = 4"] {
+    for settings in
+        ["", "layout = 'paper'", "layout = 'fast'", "cover = 4", "layout = 'paper'\ncover = 4"]
+    {
         let site = visits_site(settings);
         site.ok("grant nobody \"SELECT id WHERE ward = 'none'\" --owner owner");
         site.ok(&format!("{ENCRYPT} rows.csv"));

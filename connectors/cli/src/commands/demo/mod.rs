@@ -25,6 +25,9 @@ use crate::terminal::{self, count, list, say};
 Example:
   blindsieve demo")]
 pub(crate) struct Demo {
+    /// The encryption scheme
+    #[arg(long, default_value = "fast", value_parser = ["fast", "compact", "paper"])]
+    layout: String,
     #[command(flatten)]
     kafka: KafkaArgs,
 }
@@ -46,10 +49,14 @@ impl Demo {
         let mut options = self.kafka.options(if mock.is_some() { &no_settings } else { kafka })?;
         (options.until_end, options.partitions) = (true, Some(PARTITIONS));
         let place = if mock.is_some() { "a mock Kafka" } else { "Kafka, where its topics stay" };
-        say!("Running stream {stream} on {place}. This takes a few seconds.");
+        say!(
+            "Running stream {stream} in the {} layout on {place}. This takes a few seconds.",
+            self.layout
+        );
 
         let patients: Vec<_> = (0..HOSPITALS.len()).map(patients::generate).collect();
-        let received = block_on(pipeline(&stream, &patients, &options))?;
+        let schema = format!("stream = '{stream}'\nlayout = '{}'\n{COLUMNS}", self.layout);
+        let received = block_on(pipeline(Schema::from_toml(&schema)?, &patients, &options))?;
         let patients: Vec<_> = patients.into_iter().flatten().collect();
         report(&stream, &patients, received, &options)
     }
@@ -57,11 +64,11 @@ impl Demo {
 
 /// What each subscriber opened.
 async fn pipeline(
-    stream: &str,
+    schema: Schema,
     patients: &[Vec<Patient>],
     options: &Options,
 ) -> Result<Vec<Vec<String>>> {
-    let mut owner = Owner::init(Schema::from_toml(&format!("stream = '{stream}'\n{COLUMNS}"))?)?;
+    let mut owner = Owner::init(schema)?;
     let mut tokens = Vec::new();
     for subscriber in &SUBSCRIBERS {
         let name = subscriber.name.parse()?;

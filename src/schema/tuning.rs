@@ -1,0 +1,92 @@
+//! The cheapest schema with given slots and cells, and a schema as TOML.
+
+use std::collections::BTreeSet;
+
+use super::definition::{Column, Definition, Literal};
+use super::layout::Layout;
+use super::slot::Holds;
+use super::{Schema, SchemaError};
+use crate::value::Value;
+
+impl Schema {
+    /// This schema with only these of its slots, and with a cell for each list of columns. Each of
+    /// its groups must lie within one of those.
+    pub(crate) fn narrowed(
+        &self,
+        slots: &BTreeSet<usize>,
+        cells: &[Vec<usize>],
+    ) -> Result<Self, SchemaError> {
+        let mut columns: Vec<_> = self.columns().iter().map(Column::without_slots).collect();
+        for slot in slots.iter().map(|&at| &self.slots()[at]) {
+            let (old, new) = (&self.columns()[slot.column], &mut columns[slot.column]);
+            match &slot.holds {
+                Holds::Value => (new.selectable, new.routing) = (true, old.routing),
+                Holds::AtLeast(cut) => new.cuts.push(Literal(cut.as_str().unwrap_or("").into())),
+                Holds::Prefix(length) => new.prefixes.push(*length as u16),
+                Holds::Is(bytes) => new.excludable.extend(old.excludable_matching(bytes).cloned()),
+                Holds::IsNull => new.presence = true,
+            }
+        }
+        for members in cells {
+            // A group keeps its name if it gains no member. A new one is named after its first.
+            let first = &self.columns()[members[0]];
+            let is_same = members.iter().all(|&at| self.columns()[at].group == first.group);
+            let mut name = format!("with {}", first.name);
+            while self.columns().iter().any(|column| column.group() == Some(&name)) {
+                name.push('+');
+            }
+            let name = first.group.clone().filter(|_| is_same).unwrap_or(name);
+            let group = (members.len() > 1).then_some(name);
+            members.iter().for_each(|&at| columns[at].group.clone_from(&group));
+        }
+        let layout = if self.cover().is_some() { Layout::Compact } else { Layout::Fast };
+        Self::check(Definition { layout, columns, ..self.0.definition.clone() })
+    }
+
+    /// A schema file that reads back as this schema. Keys that are false are left out.
+    pub fn to_toml(&self) -> String {
+        let definition = &self.0.definition;
+        let heading = lines(definition, ["stream", "layout"]);
+        let column = |column| format!("\n[[column]]\n{}", lines(column, ["name", "type"]));
+        definition.columns.iter().map(column).fold(heading, |text, column| text + &column)
+    }
+
+    /// What a policy can ask of one slot, such as `age >= 65`.
+    pub(crate) fn describe_slot(&self, slot: usize) -> String {
+        let slot = &self.slots()[slot];
+        let column = &self.columns()[slot.column];
+        let test = match &slot.holds {
+            Holds::Value => "= …".into(),
+            Holds::AtLeast(cut) => format!(">= {}", cut.as_str().unwrap_or("")),
+            Holds::Prefix(length) => format!("LIKE a prefix of {length}"),
+            Holds::Is(bytes) => {
+                format!("<> {}", column.excludable_matching(bytes).map_or("", |it| &it.0))
+            }
+            Holds::IsNull => "IS NOT NULL".into(),
+        };
+        format!("{} {test}", column.name)
+    }
+}
+
+impl Column {
+    fn without_slots(&self) -> Self {
+        let (selectable, routing, presence, cuts, prefixes, excludable) = Default::default();
+        Self { selectable, routing, presence, cuts, prefixes, excludable, ..self.clone() }
+    }
+
+    fn excludable_matching(&self, bytes: &[u8]) -> Option<&Literal> {
+        let matches = |value: Value| self.matching_bytes(&value) == bytes;
+        self.excludable.iter().find(|it| Value::parse(self.kind, &it.0).is_ok_and(matches))
+    }
+}
+
+fn lines(table: impl serde::Serialize, first: [&str; 2]) -> String {
+    // Strings, numbers and lists always serialise.
+    let mut entries = Vec::from_iter(toml::Table::try_from(table).unwrap_or_default());
+    entries.sort_by_key(|(key, _)| first.iter().position(|it| it == key).unwrap_or(first.len()));
+    let is_unset = |value: &toml::Value| {
+        matches!(value, toml::Value::Boolean(false) | toml::Value::Integer(0))
+    };
+    entries.retain(|(key, value)| key != "column" && !is_unset(value));
+    entries.iter().map(|(key, value)| format!("{key} = {value}\n")).collect()
+}
