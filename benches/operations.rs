@@ -16,7 +16,7 @@ fn main() {
     criterion.bench_function("pairing", |timer| {
         timer.iter(|| blstrs::pairing(&G1Affine::generator(), &G2Affine::generator()));
     });
-    ["compact", "paper"].into_iter().for_each(|layout| operations(&mut criterion, layout));
+    ["fast", "compact", "paper"].into_iter().for_each(|layout| operations(&mut criterion, layout));
     criterion.final_summary();
 }
 

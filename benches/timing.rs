@@ -29,7 +29,9 @@ fn main() {
 }
 
 fn measure_engine() -> bool {
-    [look_ups(), sealing(), opening()].iter().any(|t| *t > THRESHOLD)
+    [look_ups(), sealing(), sealing_rows(), opening("fast"), opening("compact")]
+        .iter()
+        .any(|t| *t > THRESHOLD)
 }
 
 /// `prepare` makes a sample's input from a generator, which for one class always has one seed.
@@ -90,10 +92,30 @@ fn sealing() -> f64 {
     })
 }
 
+fn one_column(layout: &str) -> Schema {
+    let column = "{ name = 'a', type = 'text', selectable = true }";
+    Schema::from_toml(&format!("stream = 's'\nlayout = '{layout}'\ncolumn = [{column}]")).unwrap()
+}
+
+/// Eight rows together in the fast layout. Only their values differ between the classes, since a
+/// sealer draws its own scalars.
+fn sealing_rows() -> f64 {
+    let (schema, engine) = (one_column("fast"), Backend::current().name());
+    let key = Owner::init(schema.clone()).unwrap().public_key().clone();
+    let mut sealer = Sealer::new(key, Budget::default(), None).unwrap();
+    let row = |number: u64| {
+        let value = Value::parse(ColumnType::Text, &format!("{number:016x}")).unwrap();
+        schema.row(vec![value]).unwrap()
+    };
+    let prepare = |rng: &mut StdRng| [(); ROWS].map(|()| row(rng.random()));
+    compare((engine, "Sealing rows, `fast`"), 6000, prepare, |rows| {
+        black_box(sealer.encrypt(rows, Duration::ZERO).unwrap());
+    })
+}
+
 /// One M-token against others for the same policy, each loaded afresh.
-fn opening() -> f64 {
-    let schema = "stream = 's'\ncolumn = [{ name = 'a', type = 'text', selectable = true }]";
-    let (schema, name) = (Schema::from_toml(schema).unwrap(), "alice".parse().unwrap());
+fn opening(layout: &str) -> f64 {
+    let (schema, name) = (one_column(layout), "alice".parse().unwrap());
     let rows = vec![schema.row(vec![Value::parse(ColumnType::Text, "x").unwrap()]).unwrap(); 2];
     let mut owner = Owner::init(schema).unwrap();
     owner.grant(&name, "SELECT a WHERE a = 'x'", Reach::Onwards).unwrap();
@@ -105,7 +127,7 @@ fn opening() -> f64 {
         let token = MToken::from_bytes(tokens[rng.random_range(0..tokens.len())].as_bytes());
         Opener::new(token.unwrap(), Budget::default()).unwrap()
     };
-    compare((Backend::current().name(), "Opening"), 3000, prepare, |opener| {
+    compare((Backend::current().name(), &format!("Opening, `{layout}`")), 3000, prepare, |opener| {
         assert!(matches!(opener.decrypt(&records)[0], Ok(Opened::Row(_))));
     })
 }

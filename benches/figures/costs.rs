@@ -42,27 +42,73 @@ fn print_heading() {
     println!("| Pairings a row | {} | scalar |\n|---|---|---|", Backend::current().name());
 }
 
+const MANY: usize = 2 * ROWS;
+const TWO: &str = "WHERE origin = 'JFK' AND carrier = 'B6'";
+
+/// Of opening as many records as the other figures have rows, under a policy of its own.
+fn decrypt(site: &Site, name: &str, policy: &str, engine: &str) -> f64 {
+    site.ok(&format!("grant {name} \"{policy}\" --owner owner"));
+    site.ok(&SELECT.replace("/a.", &format!("/{name}.")));
+    let command = format!("decrypt out/{name}.sealed --token owner/grants/{name}.mtoken");
+    let matches = site.ok(&command).stdout.lines().count();
+    // Opening all cells takes long enough with fewer.
+    let times = if policy.contains('*') { MANY / 8 } else { MANY }.div_ceil(matches);
+    repeat(site, &format!("out/{name}.sealed"), times);
+    per_row(site, &format!("{command} --engine {engine}"), times * matches)
+}
+
+/// One layout's column of the table.
+fn costs_of(layout: &str, engine: &str) -> Vec<(&'static str, f64)> {
+    let schema = flights::schema("flights", &USUAL).replace("'fast'", &format!("'{layout}'"));
+    let site = prepared((schema, flights::csv(MANY)));
+    let run = |command: &str| per_row(&site, &format!("{command} --engine {engine}"), MANY);
+    let hundred = flights::thirty_three_policies().into_iter().cycle().take(100);
+    let hundred = format!("select rows.sealed --out-dir out {}", flights::p_tokens(&site, hundred));
+    let four = format!("SELECT flight {TWO} AND dest = 'MCO' AND tailnum = 'N593JB'");
+    site.ok(&format!("grant four \"{four}\" --owner owner"));
+    vec![
+        ("encrypt flights: 19 cells, 4 selectable", run(ENCRYPT)),
+        ("bytes of a flight, in a file", (site.read("rows.sealed").len() / MANY) as f64),
+        ("select, 2 equalities", run(SELECT)),
+        ("select, 4 equalities", run(&SELECT.replace("/a.", "/four."))),
+        ("select, 100 subscribers over 33 policies", run(&hundred)),
+        ("decrypt one cell", decrypt(&site, "one", TWO_EQUALITIES, engine)),
+        ("decrypt all 19", decrypt(&site, "all", &format!("SELECT * {TWO}"), engine)),
+    ]
+}
+
+/// Flights after `tune`, for `a`, who gets two columns, and `all`.
+pub(crate) fn tune(site: &Site) {
+    site.ok(&format!("grant a \"SELECT flight, dep_delay {TWO}\" --owner owner"));
+    site.ok(&format!("grant all \"SELECT * {TWO}\" --owner owner"));
+    site.write("tuned.toml", site.ok("tune --owner owner").stdout);
+    site.ok("rotate --schema tuned.toml --owner owner");
+}
+
 pub(crate) fn costs() {
-    const MANY: usize = 2 * ROWS;
-    const DECRYPT: &str = "decrypt out/a.sealed --token owner/grants/a.mtoken";
+    for engine in ["auto", "scalar"] {
+        let name = if engine == "auto" { Backend::current().name() } else { engine };
+        println!("| Pairings a row, {name} | fast | compact |\n|---|---|---|");
+        let [fast, compact] = ["fast", "compact"].map(|layout| costs_of(layout, engine));
+        for ((work, fast), (_, compact)) in fast.into_iter().zip(compact) {
+            println!("| {work} | {fast:.2} | {compact:.2} |");
+        }
+        let site = flights_site(&USUAL, MANY);
+        tune(&site);
+        let encrypt = per_row(&site, &format!("{ENCRYPT} --engine {engine}"), MANY);
+        let decrypt = decrypt(&site, "all", &format!("SELECT * {TWO}"), engine);
+        println!(
+            "| after tune: encrypt | {encrypt:.2} | |\n| after tune: decrypt all 19 | {decrypt:.2} | |\n"
+        );
+    }
+}
 
+/// The paper's layout, and rows of many columns.
+pub(crate) fn wide() {
     print_heading();
-    let site = flights_site(&USUAL, MANY);
-    compare("encrypt flights: 19 cells, 4 selectable", &site, ENCRYPT, MANY);
-    compare("select flights, 2 equalities", &site, SELECT, MANY);
-    let matches = site.ok(DECRYPT).stdout.lines().count();
-    let times = MANY.div_ceil(matches);
-    repeat(&site, "out/a.sealed", times);
-    compare("decrypt one cell, 2 equalities", &site, DECRYPT, times * matches);
-    let tokens =
-        flights::p_tokens(&site, flights::thirty_three_policies().into_iter().cycle().take(100));
-    let select = format!("select rows.sealed --out-dir out {tokens}");
-    compare("select flights, 100 subscribers over 33 policies", &site, &select, MANY);
-    let size = site.read("rows.sealed").len() / MANY;
-
-    for (layout, width, rows) in [("paper", 16, MANY), ("compact", 128, 100), ("paper", 128, 50)] {
+    for (layout, width, rows) in [("paper", 16, ROWS / 2), ("fast", 128, 100), ("paper", 128, 50)] {
         let site = prepared(flights::wide(width, layout, rows));
-        if rows == MANY {
+        if width == 16 {
             compare(
                 &format!("encrypt `{layout}`, {width} selectable columns"),
                 &site,
@@ -72,10 +118,9 @@ pub(crate) fn costs() {
         } else {
             site.ok(ENCRYPT);
         }
-        repeat(&site, "rows.sealed", MANY / rows);
-        compare(&format!("select `{layout}`, {width} columns, 2 equalities"), &site, SELECT, MANY);
+        repeat(&site, "rows.sealed", ROWS / rows);
+        compare(&format!("select `{layout}`, {width} columns, 2 equalities"), &site, SELECT, ROWS);
     }
-    println!("\nA sealed flight takes {size} bytes in a file.");
 }
 
 pub(crate) fn reuse() {

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::LazyLock;
 
-use blindsieve::{Identity, Ledger, MasterKey, Owner, Reach};
+use blindsieve::Reach;
 use blindsieve_harness::Site;
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
@@ -53,6 +53,7 @@ pub(crate) fn csv(rows: usize) -> String {
     [format!("{HEADER}\n")].into_iter().chain(lines).collect()
 }
 
+/// In the fast layout.
 pub(crate) fn schema(stream: &str, selectable: &[&str]) -> String {
     let column = |name| {
         let kind = match name {
@@ -65,7 +66,7 @@ pub(crate) fn schema(stream: &str, selectable: &[&str]) -> String {
             selectable.contains(&name)
         )
     };
-    format!("stream = '{stream}'\nnull_values = ['', 'NA']\n")
+    format!("stream = '{stream}'\nlayout = 'fast'\nnull_values = ['', 'NA']\n")
         + &HEADER.split(',').map(column).collect::<String>()
 }
 
@@ -101,13 +102,7 @@ pub(crate) fn thirty_three_policies() -> Vec<String> {
 /// Writes a P-token for each policy, as ten thousand `grant`s would but sooner. It returns the
 /// `--token` flag that names them.
 pub(crate) fn p_tokens(site: &Site, policies: impl Iterator<Item = String>) -> String {
-    let key = std::fs::read_dir(site.path("owner/keys")).unwrap().next().unwrap().unwrap().path();
-    let mut owner = Owner::restore(
-        Identity::from_bytes(&site.read("owner/identity.key")).unwrap(),
-        Ledger::from_bytes(&site.read("owner/ledger")).unwrap(),
-        [MasterKey::from_bytes(&std::fs::read(key).unwrap()).unwrap()],
-    )
-    .unwrap();
+    let mut owner = site.owner();
     // Its own subscriber would count against the limit.
     owner.revoke(&"a".parse().unwrap()).unwrap();
     policies.enumerate().fold("--token".into(), |flag, (at, policy)| {

@@ -9,7 +9,7 @@ use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::producer::{BaseRecord, DefaultProducerContext, Producer, ThreadedProducer};
 use rdkafka::{Message, Offset, TopicPartitionList};
 
-use crate::costs::{ENCRYPT, SELECT};
+use crate::costs::{ENCRYPT, SELECT, tune};
 use crate::flights::{self, ROWS, TWO_EQUALITIES, USUAL};
 use crate::measure::{cost, site};
 
@@ -60,9 +60,22 @@ pub(crate) fn pipeline() {
     );
 
     println!("\n| Pipeline | Rows a second |\n|---|---|");
-    for (engine, rows) in [("auto", 8 * ROWS), ("scalar", 2 * ROWS)] {
-        let site = published(&broker, engine, &USUAL, &grants).with("BLINDSIEVE_ENGINE", engine);
-        println!("| blindsieve, {engine} | {:.0} |", rows_per_second(&site, rows, ""));
+    for variant in ["compact", "fast", "tuned", "scalar"] {
+        let (mut site, mut rows) = (published(&broker, variant, &USUAL, &grants), 16 * ROWS);
+        match variant {
+            "compact" => {
+                site.write(
+                    "old.toml",
+                    flights::schema(variant, &USUAL).replace("'fast'", "'compact'"),
+                );
+                site.ok("rotate --schema old.toml --owner owner");
+            }
+            "tuned" => tune(&site),
+            "scalar" => (site, rows) = (site.with("BLINDSIEVE_ENGINE", variant), 4 * ROWS),
+            _ => {}
+        }
+        site.ok("publish --owner owner");
+        println!("| blindsieve, {variant} | {:.0} |", rows_per_second(&site, rows, ""));
     }
     let rate = rows_per_second(
         &published(&broker, "reused", &FEW, &grants),

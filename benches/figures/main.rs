@@ -20,6 +20,7 @@ fn main() {
     let wanted: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     let sections: [(&str, fn()); _] = [
         ("costs", costs::costs),
+        ("wide", costs::wide),
         ("start-up", start_up::start_up),
         ("reuse", costs::reuse),
         ("range", policies::range),

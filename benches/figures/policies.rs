@@ -20,12 +20,17 @@ pub(crate) fn range() {
 /// The start and the rows are told apart by two runs, the second with several times the rows.
 pub(crate) fn tenants() {
     const DISTINCT: usize = 10_000;
-    println!("| Policy | Subscribers | Pairings to start | Pairings a row |\n|---|---|---|---|");
-    for subscribers in [100, DISTINCT] {
+    println!(
+        "| Layout | Policy | Subscribers | Pairings to start | Pairings a row |\n|---|---|---|---|---|"
+    );
+    for (layout, subscribers) in [("fast", 100), ("fast", DISTINCT), ("compact", DISTINCT)] {
         let site = site();
         let columns = "{ name = 'tenant', type = 'integer', selectable = true, routing = true }, \
             { name = 'fever', type = 'boolean', selectable = true }";
-        site.init(&format!("stream = 's'\ncolumn = [{columns}]"), &[("a", "SELECT *")]);
+        site.init(
+            &format!("stream = 's'\nlayout = '{layout}'\ncolumn = [{columns}]"),
+            &[("a", "SELECT *")],
+        );
         let row = |at: usize| format!("{},{}\n", at * 7919 % subscribers, at.is_multiple_of(3));
         site.write(
             "rows.csv",
@@ -43,7 +48,7 @@ pub(crate) fn tenants() {
             repeat(&site, "rows.sealed", times);
             let each = (cost(&site, &select).pairings - once) / ((times - 1) * DISTINCT) as f64;
             println!(
-                "| `tenant = …{rest}` | {subscribers} | {:.0} | {each:.4} |",
+                "| {layout} | `tenant = …{rest}` | {subscribers} | {:.0} | {each:.4} |",
                 once - each * DISTINCT as f64
             );
         }

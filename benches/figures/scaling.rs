@@ -12,7 +12,7 @@ pub(crate) fn scaling() {
     const ROWS: usize = 400;
     let (mut encrypt, mut select) = (Vec::new(), Vec::new());
     for width in [4, 12, 40, 120] {
-        let site = prepared(flights::wide(width, "compact", ROWS));
+        let site = prepared(flights::wide(width, "fast", ROWS));
         encrypt.push((width, per_row(&site, ENCRYPT, ROWS)));
         select.push((width, per_row(&site, SELECT, ROWS)));
     }
@@ -65,14 +65,14 @@ fn never_matching(count: usize) -> Vec<String> {
 
 pub(crate) fn limits() {
     println!("| Command | Peak MiB |\n|---|---|");
-    for layout in ["compact", "paper"] {
+    for layout in ["fast", "compact", "paper"] {
         let site = prepared(flights::wide(128, layout, 64));
         println!(
             "| encrypt `{layout}`, 128 selectable columns | {:.0} |",
             cost(&site, ENCRYPT).peak_mib
         );
     }
-    let site = prepared(flights::wide(128, "compact", 1));
+    let site = prepared(flights::wide(128, "fast", 1));
     site.ok(ENCRYPT);
     let select = |policies: Vec<String>| {
         let tokens = flights::p_tokens(&site, policies.into_iter());

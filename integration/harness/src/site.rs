@@ -2,6 +2,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use blindsieve::{Identity, Ledger, MasterKey, Owner};
 use tempfile::TempDir;
 
 use crate::{Finished, Process};
@@ -91,6 +92,17 @@ impl Site {
         grants.iter().for_each(|(name, policy)| {
             drop(self.ok(&format!("grant {name} \"{policy}\" --owner owner")))
         });
+    }
+
+    /// What the unlocked folder `owner` holds.
+    pub fn owner(&self) -> Owner {
+        let key = |entry: std::io::Result<fs::DirEntry>| {
+            MasterKey::from_bytes(&fs::read(entry.unwrap().path()).unwrap()).unwrap()
+        };
+        let identity = Identity::from_bytes(&self.read("owner/identity.key")).unwrap();
+        let ledger = Ledger::from_bytes(&self.read("owner/ledger")).unwrap();
+        Owner::restore(identity, ledger, fs::read_dir(self.path("owner/keys")).unwrap().map(key))
+            .unwrap()
     }
 
     fn command(&self, program: &Path) -> Command {

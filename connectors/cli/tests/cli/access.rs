@@ -67,7 +67,7 @@ fn retiring_removes_keys_and_sections_and_the_log_shows_every_change() {
     let site = visits_site("");
     site.run("retire 1 --owner owner").failed_with(&["it is the current one"]);
     ["revoke bob", "rotate", "rotate"].iter().for_each(|command| drop(owner(&site, command)));
-    owner(&site, "retire 2").said(&["Upgrade all selectors"]);
+    assert!(!owner(&site, "retire 2").stderr.contains("Upgrade"), "nothing is published");
     assert_eq!(
         site.shell("ls owner/keys | wc -l; ls owner/grants").stdout,
         "1\nalice.mtoken\nalice.ptoken\n"
@@ -125,8 +125,7 @@ fn the_hints_of_infer_work_once_uncommented_and_routing_is_called_public() {
         .map(|it| it.strip_prefix("# ").filter(|_| is_hint(it)).unwrap_or(it))
         .collect();
     site.write("schema.toml", lines.join("\n"));
-    owner(&site, "init --schema schema.toml")
-        .said(&["column code is PUBLIC", "Upgrade all selectors, producers"]);
+    owner(&site, "init --schema schema.toml").said(&["column code is PUBLIC", "layout = \"fast\""]);
     assert!(site.ok("inspect owner/stream.pub").stdout.contains("for routing, and so PUBLIC"));
     let policy = "SELECT age WHERE age > 64 AND code LIKE 'E11%' AND day >= '2026-01-01' AND at IS NOT NULL AND heat >= 37.5";
     owner(&site, &format!("grant alice \"{policy}\""))
@@ -134,4 +133,33 @@ fn the_hints_of_infer_work_once_uncommented_and_routing_is_called_public() {
     site.ok(&format!("{ENCRYPT} rows.csv"));
     site.ok(SELECT);
     assert_eq!(site.ok(DECRYPT).stdout, "{\"age\":70}\n");
+}
+
+#[test]
+fn tune_moves_a_stream_to_the_fast_layout_and_history_reaches_across() {
+    let site = visits_site("");
+    site.ok(&format!("{ENCRYPT} rows.csv"));
+    let mut sealed = site.read("rows.sealed");
+    mark_published(&site);
+    let tuned = owner(&site, "tune").said(&["compact    fast", "needs another rotation"]);
+    site.write("tuned.toml", tuned.stdout);
+    owner(&site, "rotate --schema tuned.toml").said(&["format version 3", "Upgrade all selectors"]);
+    owner(&site, "tune").said(&["cheapest already"]);
+    site.ok(&format!("{ENCRYPT} rows.csv"));
+    assert!(site.read("rows.sealed").len() < sealed.len() * 2 / 3);
+    sealed.extend(site.read("rows.sealed"));
+    site.write("rows.sealed", sealed);
+    owner(&site, &format!("grant carol \"{}\" --history", ALICE.policy));
+    site.ok(&format!("{SELECT} owner/grants/carol.ptoken"));
+    for name in ["alice", "carol"] {
+        let opened = site.ok(&DECRYPT.replace("alice", name)).stdout;
+        assert_eq!(lines(&opened), ALICE.expects((0..20).chain(0..20)));
+    }
+}
+
+/// As `publish` leaves the folder.
+fn mark_published(site: &Site) {
+    let mut owner = site.owner();
+    owner.mark_published();
+    site.write("owner/ledger", &*owner.ledger_bytes());
 }
