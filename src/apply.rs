@@ -57,6 +57,11 @@ pub enum RecordError {
     /// The owner has removed the producer that signed it.
     #[error("the record's producer has been removed")]
     RemovedProducer,
+    /// Only signed rows were [asked for](crate::Opener::requiring_signatures).
+    #[error(
+        "the record is of generation {0}, which is not signed, so anyone could have written it"
+    )]
+    UnsignedGeneration(u32),
 }
 
 pub(crate) fn parse(bytes: &[u8], limit: usize) -> Result<Record<'_>, RecordError> {

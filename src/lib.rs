@@ -81,23 +81,26 @@ pub use owner::{
     Change, CoverClash, Grant, GrantTerms, Ledger, Owner, OwnerError, Reach, Shift, Subscription,
 };
 #[doc(hidden)]
-pub use owner::{Cost, Explanation, TokenProgress, Tuning};
+pub use owner::{ColumnExposure, Cost, Difference, Explanation, Exposure, TokenProgress, Tuning};
 pub use policy::PolicyError;
 pub use producer::{Reuse, SealError, Sealer};
 pub use random::RandomnessError;
 pub use schema::layout::Layout;
 pub use schema::{Column, RowError, Schema, SchemaError};
 pub use selector::{Match, Selection, Selector, SubscribeError};
+#[doc(hidden)]
+pub use subscriber::terms::{OpeningTerms, TermsError};
 pub use subscriber::{Opened, Opener};
 #[doc(hidden)]
 pub use value::JsonMembers;
 pub use value::{ColumnType, Row, Value, ValueError};
-pub use wire::control::{Entry, Summary};
+pub use wire::control::{EncryptedToken, Entry, Summary};
+pub use wire::enrolment::{ProducerCertificate, ProducerPublicKey, ProducerSecret};
 pub use wire::key::{KeyId, MasterKey, PublicKey};
 pub use wire::producer::Signer;
 pub use wire::record::Record;
 pub use wire::record_file::{Forwarded, RecordFileError, RecordReader, RecordWriter};
 pub use wire::section::GrantId;
 pub use wire::signed::{Identity, StreamId};
-pub use wire::token::{MToken, PToken};
+pub use wire::token::{MToken, OtherOwner, PToken};
 pub use wire::{FormatError, Kind};

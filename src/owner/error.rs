@@ -60,6 +60,19 @@ pub enum OwnerError {
     /// The grant would end before it began.
     #[error("the grant's end is in the past")]
     EndsInThePast,
+    /// The producer made its own key, so the owner has no signer to give.
+    #[error("{0} keeps its own key, so there is only a certificate")]
+    KeepsOwnKey(ProducerName),
+    /// The producer is enrolled already.
+    #[error(
+        "{0} is enrolled with another key; remove it first, which refuses all that it has signed"
+    )]
+    EnrolledWithOtherKey(ProducerName),
+    /// The public key is or was another producer's.
+    #[error(
+        "that key is another producer's, or has been removed; the producer must make a new one"
+    )]
+    KeyUsed,
     /// A schema that was derived from the current one is not valid.
     #[error(transparent)]
     Schema(#[from] SchemaError),

@@ -38,11 +38,19 @@ pub struct GrantTerms {
     /// Whom to encrypt the M-token to, for whoever stores it. The ledger only keeps this, until
     /// another is given or the subscriber is revoked.
     pub recipient: Option<String>,
+    /// Where no `recipient` is given, forgets the earlier one.
+    pub drops_recipient: bool,
+}
+
+impl GrantTerms {
+    pub(super) fn recipient_after<'a>(&'a self, earlier: Option<&'a str>) -> Option<&'a str> {
+        self.recipient.as_deref().or(earlier.filter(|_| !self.drops_recipient))
+    }
 }
 
 impl From<Reach> for GrantTerms {
     fn from(reach: Reach) -> Self {
-        Self { reach, until: None, drops_earlier: false, recipient: None }
+        Self { reach, until: None, drops_earlier: false, recipient: None, drops_recipient: false }
     }
 }
 
@@ -50,7 +58,8 @@ impl Owner {
     /// Grants `SELECT … [WHERE …]` to a subscriber, in place of any policy that it has.
     ///
     /// Selectors then forward by this grant alone. The M-token also keeps the grants that it
-    /// replaced, so that the rows already forwarded under them still open.
+    /// replaced, so that the rows already forwarded under them still open. Repeating the live grant
+    /// changes nothing.
     pub fn grant(
         &mut self,
         name: &SubscriberName,
@@ -68,26 +77,20 @@ impl Owner {
         terms: GrantTerms,
     ) -> Result<&Grant, OwnerError> {
         let schema = self.public_key().schema().clone();
-        let columns = Policy::new(policy, &schema)?.columns;
+        let mut grant = self.draft(policy, terms.until)?;
         let others = self.ledger.live_subscribers().filter(|it| *it != name);
         if others.count() >= SUBSCRIBERS {
             return Err(OwnerError::TooManySubscribers);
         }
-        let mut grant = Grant {
-            id: GrantId(self.ledger.serial() + 1),
-            is_withdrawn: false,
-            policy: policy.to_owned(),
-            columns: columns.iter().map(|&at| schema.names()[at].clone()).collect(),
-            generations: Vec::new(),
-            until: terms.until.map(time::to_seconds),
-            shifts: Vec::new(),
-        };
         if self.has_expired(&grant)? {
             return Err(OwnerError::EndsInThePast);
         }
+        if self.is_repeat(name, policy, &terms) {
+            return Ok(self.live_grant(name)?.1);
+        }
 
         let serial = self.record_change(format!("grant {name}"))?;
-        let skipped = if terms.reach == Reach::Onwards { self.keys.len() - 1 } else { 0 };
+        let skipped = self.keys.len() - self.keys_within(terms.reach).len();
         for key in &self.keys[skipped..] {
             if let Ok(policy) = grant.compile(key.public_key().schema()) {
                 grant.extend(key, &schema, serial);
@@ -97,7 +100,7 @@ impl Owner {
         let blank = Subscription { serial, grants: Vec::new(), recipient: None };
         let subscription = self.ledger.subscribers.entry(name.clone()).or_insert(blank);
         subscription.serial = serial;
-        subscription.recipient = terms.recipient.or(subscription.recipient.take());
+        subscription.recipient = terms.recipient_after(subscription.recipient()).map(String::from);
         if terms.drops_earlier {
             subscription.withdraw();
         }
@@ -111,6 +114,29 @@ impl Owner {
         let serial = self.record_change(format!("revoke {name}"))?;
         self.ledger.subscribers.entry(name.clone()).and_modify(|it| it.end(serial));
         Ok(())
+    }
+
+    /// The next grant, with no generation yet.
+    pub(super) fn draft(
+        &self,
+        policy: &str,
+        until: Option<SystemTime>,
+    ) -> Result<Grant, OwnerError> {
+        let schema = self.public_key().schema();
+        let columns = Policy::new(policy, schema)?.columns;
+        Ok(Grant {
+            id: GrantId(self.ledger.serial() + 1),
+            is_withdrawn: false,
+            policy: policy.to_owned(),
+            columns: columns.iter().map(|&at| schema.names()[at].clone()).collect(),
+            generations: Vec::new(),
+            until: until.map(time::to_seconds),
+            shifts: Vec::new(),
+        })
+    }
+
+    pub(super) fn keys_within(&self, reach: Reach) -> &[MasterKey] {
+        &self.keys[if reach == Reach::Onwards { self.keys.len() - 1 } else { 0 }..]
     }
 
     pub(super) fn has_expired(&self, grant: &Grant) -> Result<bool, OwnerError> {

@@ -9,10 +9,12 @@ use zeroize::Zeroizing;
 use crate::name::{ProducerName, SubscriberName};
 use crate::time::{self, Seconds};
 use crate::wire::control::Summary;
+use crate::wire::enrolment::ProducerPublicKey;
 use crate::wire::key::KeyId;
-use crate::wire::producer::ProducerKey;
+use crate::wire::producer::{self, ProducerKey};
 use crate::wire::section::GrantId;
 use crate::wire::signed::StreamId;
+use crate::wire::token::PToken;
 
 /// Every generation and grant of a stream, and how much of that is published.
 #[derive(Clone, Debug)]
@@ -30,6 +32,7 @@ pub struct Ledger {
     pub(super) classes: BTreeMap<(u32, [u8; 16]), u32>,
     pub(super) producers: BTreeMap<ProducerName, Enrolment>,
     pub(super) removed: Vec<ProducerKey>,
+    pub(super) publishes_tokens: bool,
     /// It was read from version 1, and no owner has been restored from it yet.
     pub(super) needs_migration: bool,
 }
@@ -79,17 +82,25 @@ pub struct Shift {
     pub key: String,
 }
 
-/// The seed of a producer's key. It is boxed, so that moving it leaves no copy.
+/// A producer's key.
 #[derive(Clone)]
-pub(super) struct Enrolment(Box<Zeroizing<[u8; 32]>>);
+pub(super) enum Enrolment {
+    /// The owner made it. It is boxed, so that moving it leaves no copy.
+    Seed(Box<Zeroizing<[u8; 32]>>),
+    /// The producer made it.
+    Public(ProducerKey),
+}
 
 impl Enrolment {
-    pub(super) fn new(seed: &[u8; 32]) -> Self {
-        Self(Box::new(Zeroizing::new(*seed)))
+    pub(super) fn with_seed(seed: &[u8; 32]) -> Self {
+        Self::Seed(Box::new(Zeroizing::new(*seed)))
     }
 
-    pub(super) fn seed(&self) -> &[u8; 32] {
-        &self.0
+    pub(super) fn key(&self) -> ProducerKey {
+        match self {
+            Self::Seed(seed) => producer::key_of(seed),
+            Self::Public(key) => *key,
+        }
     }
 }
 
@@ -106,6 +117,7 @@ impl Ledger {
             classes,
             producers,
             removed,
+            publishes_tokens: false,
             needs_migration: false,
         }
     }
@@ -166,6 +178,19 @@ impl Ledger {
         self.producers.keys()
     }
 
+    /// The public key of a producer that made its own.
+    pub fn own_key_of(&self, producer: &ProducerName) -> Option<ProducerPublicKey> {
+        match self.producers.get(producer)? {
+            Enrolment::Public(key) => Some(ProducerPublicKey(*key)),
+            Enrolment::Seed(_) => None,
+        }
+    }
+
+    /// Whether encrypted M-tokens [travel on Kafka](super::Owner::publish_tokens).
+    pub fn publishes_tokens(&self) -> bool {
+        self.publishes_tokens
+    }
+
     /// Whether it was read from format version 1. [`Owner::restore`](super::Owner::restore) migrates
     /// it, and the ledger and all live tokens should then be stored again.
     pub fn needs_migration(&self) -> bool {
@@ -189,6 +214,11 @@ impl Ledger {
         self.change(summary.serial) == Some(summary.change)
     }
 
+    /// Whether the token was made by a change that this ledger has.
+    pub fn has_made(&self, token: &PToken) -> bool {
+        self.change(token.serial()) == Some(token.0.heading.change)
+    }
+
     pub(super) fn change(&self, serial: u64) -> Option<[u8; 16]> {
         Some(self.changes.get(usize::try_from(serial).ok()?.checked_sub(1)?)?.id)
     }
@@ -204,6 +234,11 @@ impl Ledger {
 }
 
 impl Change {
+    /// Random, so it tells this change from one of the same number in another copy of the ledger.
+    pub fn id(&self) -> [u8; 16] {
+        self.id
+    }
+
     /// When it was made, if the owner had been [told the time](super::Owner::set_time).
     pub fn time(&self) -> Option<SystemTime> {
         time::from_seconds(self.time?)

@@ -1,4 +1,5 @@
-//! The ledger as bytes. It is written in version 2, which is version 1 with more after each part.
+//! The ledger as bytes. Version 2 is version 1 with more after each part. Version 3 has more at
+//! its end, and is written only if that is needed.
 
 use zeroize::Zeroizing;
 
@@ -13,7 +14,7 @@ impl Ledger {
     /// Reads the owner's ledger file.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, FormatError> {
         let (stream, version, mut body) = signed::verify(Kind::Ledger, bytes)?;
-        let is_new = version == Version::Two;
+        let is_new = version >= Version::Two;
         let mut ledger = Self::new(stream);
         ledger.needs_migration = !is_new;
         ledger.changes = body.list(|it| {
@@ -36,6 +37,12 @@ impl Ledger {
         if is_new {
             ledger.read_additions(&mut body)?;
         }
+        if version >= Version::Three {
+            ledger.publishes_tokens = body.flag()?;
+            ledger
+                .producers
+                .extend(body.list(|it| Ok((it.text()?, Enrolment::Public(*it.array()?))))?);
+        }
         body.end()?;
         require(
             !ledger.changes.is_empty() && known > ledger.retired() as usize,
@@ -49,14 +56,22 @@ impl Ledger {
         self.retirement = body.optional(|it| Ok((it.u32()?, it.u64()?)))?;
         let classes = body.list(|it| Ok(((it.u32()?, *it.array()?), it.u32()?)))?;
         self.classes = classes.into_iter().collect();
-        let producers = body.list(|it| Ok((it.text()?, Enrolment::new(it.array()?))))?;
+        let producers = body.list(|it| Ok((it.text()?, Enrolment::with_seed(it.array()?))))?;
         self.producers = producers.into_iter().collect();
         self.removed = body.list(|it| it.array().copied())?;
         Ok(())
     }
 
     pub(super) fn sign(&self, identity: &Identity) -> Zeroizing<Vec<u8>> {
-        identity.sign(Kind::Ledger, Version::Two, |body| {
+        let (mut seeds, mut keys) = (Vec::new(), Vec::new());
+        for (name, enrolment) in &self.producers {
+            match enrolment {
+                Enrolment::Seed(seed) => seeds.push((name, &***seed)),
+                Enrolment::Public(key) => keys.push((name, key)),
+            }
+        }
+        let version = Version::oldest(true, self.publishes_tokens || !keys.is_empty());
+        identity.sign(Kind::Ledger, version, |body| {
             body.list(&self.changes, |out, it| {
                 out.raw(&it.id).optional(it.time, Writer::u64).bytes(&it.what)
             });
@@ -70,8 +85,13 @@ impl Ledger {
             body.list(&self.classes, |out, ((generation, digest), class)| {
                 out.u32(*generation).raw(digest).u32(*class)
             });
-            body.list(&self.producers, |out, (name, it)| out.bytes(name.as_str()).raw(it.seed()));
-            body.list(&self.removed, |out, key| out.raw(key))
+            body.list(seeds, |out, (name, seed)| out.bytes(name.as_str()).raw(seed));
+            body.list(&self.removed, |out, key| out.raw(key));
+            if version >= Version::Three {
+                body.u8(self.publishes_tokens);
+                body.list(keys, |out, (name, key)| out.bytes(name.as_str()).raw(key));
+            }
+            body
         })
     }
 }

@@ -1,6 +1,6 @@
 //! What a grant means: where a change of schema shifts that, and what it costs and reveals.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::Owner;
 use super::error::OwnerError;
@@ -25,6 +25,10 @@ pub struct Explanation {
     pub reveals: Vec<String>,
     /// The columns that it does not grant, and on which its conjunctions differ.
     pub betrays: Vec<String>,
+    /// What a miss tells the selector, such as "dx is 'hiv'", unless the column is null.
+    pub misses: Vec<String>,
+    /// Likewise, of the rows that it knows to meet the rest of a conjunction.
+    pub partial_misses: Vec<String>,
 }
 
 impl Owner {
@@ -57,7 +61,26 @@ impl Owner {
         let columns =
             slots.into_iter().filter(|it| differs(it)).map(|&at| schema.slots()[at].column);
         let betrayed: BTreeSet<_> = columns.filter(|at| !policy.columns.contains(at)).collect();
+        let [mut misses, mut partial_misses] = [BTreeSet::new(), BTreeSet::new()];
+        for conjunction in &policy.conjunctions {
+            let hidden = conjunction.iter().filter(|(slot, _)| !is_route(slot));
+            let mut by_column: BTreeMap<_, Vec<_>> = BTreeMap::new();
+            for (&slot, wanted) in hidden {
+                let column = schema.slots()[slot].column;
+                by_column.entry(column).or_default().push(schema.other_answer(slot, wanted));
+            }
+            let list = if by_column.len() == 1 { &mut misses } else { &mut partial_misses };
+            for (column, answers) in by_column {
+                let answers: Vec<_> = answers.into_iter().flatten().collect();
+                let name = &schema.names()[column];
+                list.extend(
+                    (!answers.is_empty()).then(|| format!("{name} is {}", answers.join(" or "))),
+                );
+            }
+        }
         Ok(Explanation {
+            partial_misses: partial_misses.difference(&misses).cloned().collect(),
+            misses: misses.into_iter().collect(),
             conjunctions: policy.conjunctions.len(),
             tests: [paired.clone().count() - routed, routed],
             equalities: paired.map(Conjunction::len).max().unwrap_or(0),

@@ -1,8 +1,10 @@
 //! The owner: it holds the master keys, and decides who may read what.
 
 mod authorize;
+mod comparison;
 mod cover;
 mod error;
+mod exposure;
 mod generations;
 mod grants;
 mod ledger;
@@ -16,8 +18,10 @@ mod tuning;
 use std::collections::HashMap;
 use std::time::SystemTime;
 
+pub use comparison::Difference;
 pub use cover::CoverClash;
 pub use error::OwnerError;
+pub use exposure::{ColumnExposure, Exposure};
 pub use grants::{GrantTerms, Reach};
 pub use ledger::{Change, Grant, Ledger, Shift, Subscription};
 pub use meaning::Explanation;
@@ -124,6 +128,16 @@ impl Owner {
     /// Signs an entry for a control topic.
     pub fn sign(&self, entry: &Entry) -> Vec<u8> {
         entry.sign(&self.identity)
+    }
+
+    /// Notes that each publication from now on is to carry the M-tokens that are encrypted to their
+    /// subscribers. The ledger is then in format version 3.
+    pub fn publish_tokens(&mut self) -> Result<(), OwnerError> {
+        if !self.ledger.publishes_tokens {
+            self.record_change("publish encrypted M-tokens from now on".into())?;
+            self.ledger.publishes_tokens = true;
+        }
+        Ok(())
     }
 
     /// Notes in the ledger that every change so far is published.

@@ -165,11 +165,7 @@ impl<'a> Expander<'a> {
 
     /// Keeps only the weakest conjunctions: a stronger one would tell the selector more for nothing.
     fn add(&self, any: &mut Vec<Constraints>, new: Constraints) -> Result<(), PolicyError> {
-        let implies = |strong: &Constraints, weak: &Constraints| {
-            weak.iter().all(|(at, weak)| {
-                strong.get(at).is_some_and(|it| it.implies(weak, &self.schema.columns()[*at]))
-            })
-        };
+        let implies = |strong: &_, weak: &_| implies(strong, weak, self.schema);
         if !any.iter().any(|kept| implies(&new, kept)) {
             any.retain(|kept| !implies(kept, &new));
             any.push(new);
@@ -179,6 +175,12 @@ impl<'a> Expander<'a> {
 }
 
 /// The comparison with its sides swapped, if it is one.
+/// Whether `weak` holds wherever `strong` does.
+pub(super) fn implies(strong: &Constraints, weak: &Constraints, schema: &Schema) -> bool {
+    weak.iter()
+        .all(|(at, weak)| strong.get(at).is_some_and(|it| it.implies(weak, &schema.columns()[*at])))
+}
+
 fn mirrored(operator: &BinaryOperator) -> Option<BinaryOperator> {
     use BinaryOperator::{Eq, Gt, GtEq, Lt, LtEq, NotEq};
 

@@ -10,7 +10,7 @@ mod subject;
 #[cfg(test)]
 mod tests;
 
-use condition::Expander;
+use condition::{Constraints, Expander};
 pub use error::PolicyError;
 pub(crate) use slots::Conjunction;
 use sqlparser::ast::Ident;
@@ -24,6 +24,8 @@ pub(crate) struct Policy {
     pub(crate) conjunctions: Vec<Conjunction>,
     /// The column of each comparison, in the order of the text.
     pub(crate) tested: Vec<usize>,
+    /// The conjunctions, before they were put in terms of slots.
+    alternatives: Vec<Constraints>,
 }
 
 impl Policy {
@@ -42,6 +44,14 @@ impl Policy {
         Self::compile(text, schema, Some(exact.collect()))
     }
 
+    /// Whether `other` matches every row that this does. It may miss that only several of the
+    /// other's conjunctions together do so.
+    pub(crate) fn implies(&self, other: &Self, schema: &Schema) -> bool {
+        let is_covered =
+            |own| other.alternatives.iter().any(|it| condition::implies(own, it, schema));
+        self.alternatives.iter().all(is_covered)
+    }
+
     fn compile(
         text: &str,
         schema: &Schema,
@@ -54,15 +64,16 @@ impl Policy {
             None => (0..schema.columns().len()).collect(),
         };
         let mut expander = Expander::new(schema);
-        let conjunctions = match &clauses.condition {
+        let alternatives = match &clauses.condition {
             Some(expr) => expander.conjunctions(expr)?,
             None => vec![Default::default()],
         };
-        let conjunctions = conjunctions.iter().map(|it| slots::conjunction(it, schema));
+        let conjunctions = alternatives.iter().map(|it| slots::conjunction(it, schema));
         Ok(Self {
             columns,
             conjunctions: conjunctions.collect::<Result<_, _>>()?,
             tested: expander.tested,
+            alternatives,
         })
     }
 }

@@ -1,5 +1,6 @@
 //! What a header's slots hold: a column's value, or a public function of it.
 
+use super::Schema;
 use super::definition::{Column, Literal};
 use crate::value::{ColumnType, Value};
 
@@ -59,6 +60,58 @@ impl Holds {
             Self::Is(_) => 4,
             Self::IsNull => 5,
         }
+    }
+}
+
+/// Slots in words, for the owner.
+impl Schema {
+    /// What a policy can ask of one slot, such as `age >= 65`.
+    pub(crate) fn describe_slot(&self, slot: usize) -> String {
+        let slot = &self.slots()[slot];
+        let column = &self.columns()[slot.column];
+        let test = match &slot.holds {
+            Holds::Value => "= …".into(),
+            Holds::AtLeast(cut) => format!(">= {}", cut.as_str().unwrap_or("")),
+            Holds::Prefix(length) => format!("LIKE a prefix of {length}"),
+            Holds::Is(bytes) => {
+                format!("<> {}", column.excludable_matching(bytes).map_or("", |it| &it.0))
+            }
+            Holds::IsNull => "IS NOT NULL".into(),
+        };
+        format!("{} {test}", column.name)
+    }
+
+    /// If the slot has only two answers besides null, what its column is where it does not hold
+    /// `wanted`.
+    pub(crate) fn other_answer(&self, slot: usize, wanted: &[u8]) -> Option<String> {
+        let Slot { column, holds } = &self.slots()[slot];
+        let column = &self.columns()[*column];
+        let wants_true = wanted.ends_with(b"true");
+        if !wants_true && !wanted.ends_with(b"false") {
+            return None;
+        }
+        let either =
+            |if_true: String, if_false: String| if wants_true { if_false } else { if_true };
+        match holds {
+            Holds::Value if column.kind == ColumnType::Boolean => Some((!wants_true).to_string()),
+            Holds::Value | Holds::Prefix(_) => None,
+            Holds::AtLeast(cut) => Some(either(
+                format!("at least {}", cut.as_str()?),
+                format!("below {}", cut.as_str()?),
+            )),
+            Holds::Is(bytes) => {
+                let value = &column.excludable_matching(bytes)?.0;
+                Some(either(format!("'{value}'"), format!("not '{value}'")))
+            }
+            Holds::IsNull => Some(either("null".into(), "not null".into())),
+        }
+    }
+}
+
+impl Column {
+    pub(super) fn excludable_matching(&self, bytes: &[u8]) -> Option<&Literal> {
+        let matches = |value: Value| self.matching_bytes(&value) == bytes;
+        self.excludable.iter().find(|it| Value::parse(self.kind, &it.0).is_ok_and(matches))
     }
 }
 

@@ -6,7 +6,6 @@ use super::definition::{Column, Definition, Literal};
 use super::layout::Layout;
 use super::slot::Holds;
 use super::{Schema, SchemaError};
-use crate::value::Value;
 
 impl Schema {
     /// This schema with only these of its slots, and with a cell for each list of columns. Each of
@@ -50,33 +49,12 @@ impl Schema {
         let column = |column| format!("\n[[column]]\n{}", lines(column, ["name", "type"]));
         definition.columns.iter().map(column).fold(heading, |text, column| text + &column)
     }
-
-    /// What a policy can ask of one slot, such as `age >= 65`.
-    pub(crate) fn describe_slot(&self, slot: usize) -> String {
-        let slot = &self.slots()[slot];
-        let column = &self.columns()[slot.column];
-        let test = match &slot.holds {
-            Holds::Value => "= …".into(),
-            Holds::AtLeast(cut) => format!(">= {}", cut.as_str().unwrap_or("")),
-            Holds::Prefix(length) => format!("LIKE a prefix of {length}"),
-            Holds::Is(bytes) => {
-                format!("<> {}", column.excludable_matching(bytes).map_or("", |it| &it.0))
-            }
-            Holds::IsNull => "IS NOT NULL".into(),
-        };
-        format!("{} {test}", column.name)
-    }
 }
 
 impl Column {
     fn without_slots(&self) -> Self {
         let (selectable, routing, presence, cuts, prefixes, excludable) = Default::default();
         Self { selectable, routing, presence, cuts, prefixes, excludable, ..self.clone() }
-    }
-
-    fn excludable_matching(&self, bytes: &[u8]) -> Option<&Literal> {
-        let matches = |value: Value| self.matching_bytes(&value) == bytes;
-        self.excludable.iter().find(|it| Value::parse(self.kind, &it.0).is_ok_and(matches))
     }
 }
 

@@ -169,14 +169,28 @@ impl Selector {
     }
 
     /// The paper's Select: a verdict for each record, in order, reached on rayon's current pool.
-    pub fn select<'r>(
+    pub fn select(
         &mut self,
-        records: &'r [impl AsRef<[u8]> + Sync],
+        records: &[impl AsRef<[u8]> + Sync],
     ) -> Vec<Result<Selection, RecordError>> {
+        let parse = |bytes| self.admit(apply::parse(bytes, self.budget.record_bytes)?);
+        let admitted = records.par_iter().with_min_len(16).map(|it| parse(it.as_ref())).collect();
+        self.select_admitted(admitted)
+    }
+
+    /// As [`Selector::select`], for a caller that has parsed the records and checked their size.
+    #[doc(hidden)]
+    pub fn select_parsed(&mut self, records: &[Record<'_>]) -> Vec<Result<Selection, RecordError>> {
+        let admitted = records.par_iter().with_min_len(16).map(|it| self.admit(*it)).collect();
+        self.select_admitted(admitted)
+    }
+
+    fn select_admitted<'r>(
+        &mut self,
+        admitted: Vec<Result<Record<'r>, RecordError>>,
+    ) -> Vec<Verdict> {
         // Of the rows that share a header, only the first is tested.
         let (mut untested, mut pending) = (Vec::new(), HashSet::new());
-        let admitted: Vec<_> =
-            records.par_iter().with_min_len(16).map(|it| self.admit(it.as_ref())).collect();
         let share = |record: Result<Record<'r>, _>| {
             let record = record?;
             let shared = match record.is_reusable {
@@ -210,8 +224,7 @@ impl Selector {
     }
 
     /// All that is checked of every record, even one whose header is known.
-    fn admit<'r>(&self, bytes: &'r [u8]) -> Result<Record<'r>, RecordError> {
-        let record = apply::parse(bytes, self.budget.record_bytes)?;
+    fn admit<'r>(&self, record: Record<'r>) -> Result<Record<'r>, RecordError> {
         if let Some(generation) = self.generations.get(&record.key()) {
             generation.is_signed.then(|| self.authorship.check(&record)).transpose()?;
             apply::check_parts(&record, generation.header_routes, generation.is_signed)?;

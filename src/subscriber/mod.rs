@@ -1,6 +1,7 @@
 //! The subscriber: it opens the granted cells of the rows that its policy matches.
 
 mod opening;
+pub(crate) mod terms;
 mod usable;
 
 use std::collections::HashSet;
@@ -9,7 +10,7 @@ use std::sync::Arc;
 
 use opening::{Opening, Secrets, Step};
 use rayon::prelude::*;
-use usable::Usable;
+use usable::{Extra, Usable};
 
 use crate::apply::{self, RecordError, Tester};
 use crate::authorship::Authorship;
@@ -39,6 +40,7 @@ pub struct Opener {
     /// The most secrets that one header can need.
     most_secrets: usize,
     authorship: Authorship,
+    requires_signatures: bool,
     tester: Tester,
     cache: HeaderCache<Secrets>,
     counts: Counts,
@@ -63,6 +65,7 @@ impl Opener {
             grants,
             most_secrets,
             authorship,
+            requires_signatures: false,
             tester,
             cache,
             counts: Counts::default(),
@@ -71,10 +74,25 @@ impl Opener {
 
     /// Adds a last column of this name to every row: its producer, or null in a generation that is
     /// not signed. `None` if a grant has a column of that name.
-    pub fn with_producer_column(mut self, name: &str) -> Option<Self> {
-        let is_free = self.token.openings().all(|(.., columns)| !columns.contains(&name));
-        self.grants.iter_mut().for_each(|grant| grant.add_producer_column(name));
-        is_free.then_some(self)
+    pub fn with_producer_column(self, name: &str) -> Option<Self> {
+        self.with_column(name, Extra::Producer)
+    }
+
+    /// Adds a last column of this name to every row: an id of 32 hex digits, which is the same
+    /// whenever the same record is delivered again. `None` if there is a column of that name.
+    pub fn with_id_column(self, name: &str) -> Option<Self> {
+        self.with_column(name, Extra::Id)
+    }
+
+    /// Refuses the rows of generations that are not signed, which anyone can write.
+    #[must_use]
+    pub fn requiring_signatures(self) -> Self {
+        Self { requires_signatures: true, ..self }
+    }
+
+    fn with_column(mut self, name: &str, extra: Extra) -> Option<Self> {
+        let mut live = self.grants.iter_mut().filter(|grant| !grant.tokens.is_empty());
+        live.all(|grant| grant.add_column(name, extra)).then_some(self)
     }
 
     /// Whether a reader goes on past this error unless told otherwise. On a signed stream it does,
@@ -142,6 +160,9 @@ impl Opener {
                 record,
                 forwarded.grant,
             )?;
+            if self.requires_signatures && !opening.any.schema.is_signed() {
+                return Err(RecordError::UnsignedGeneration(record.key().generation()));
+            }
             Ok((Operands::new(&record, opening.any.header_points())?, opening))
         };
         let admitted: Vec<_> = records.par_iter().with_min_len(16).map(admit).collect();

@@ -4,7 +4,7 @@
 use std::collections::HashMap;
 use std::sync::{Arc, PoisonError, RwLock};
 
-use super::usable::Usable;
+use super::usable::{Extra, Usable};
 use crate::apply::{self, Loaded, RecordError};
 use crate::authorship::Authorship;
 use crate::name::ProducerName;
@@ -147,7 +147,10 @@ impl<'a> Opening<'a> {
             for which in all.skip(1) {
                 padded.push(open(which)?.ok_or(FormatError::Damaged("a cell's tag is wrong"))?);
             }
-            let row = grant.row(&self.sections[first.section], &padded, self.producer.as_ref())?;
+            let row = grant.row(&self.sections[first.section], &padded, |extra| match extra {
+                Extra::Producer => self.producer.as_ref().map(ProducerName::to_string),
+                Extra::Id => Some(self.record.id(&self.hash)),
+            })?;
             return Ok(Step::Done(Ok(Opened::Row(row))));
         }
         Ok(Step::Done(match self.withdrawn {

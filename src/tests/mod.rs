@@ -4,6 +4,7 @@ mod access;
 mod damage;
 mod engines;
 mod fast;
+mod governance;
 mod leakage;
 mod lifecycle;
 mod model;

@@ -15,6 +15,7 @@ const NAMES: [&str; 2] = ["alice", "bob"];
 struct Right {
     ward: usize,
     generations: BTreeSet<u32>,
+    granted_in: u32,
 }
 
 #[derive(Clone, Default)]
@@ -42,9 +43,22 @@ fn change(owner: &mut Owner, model: &mut Model, rng: &mut StdRng) -> bool {
                 GrantTerms::from(if with_history { Reach::WithHistory } else { Reach::Onwards });
             terms.drops_earlier = rng.random_bool(0.25);
             let rights = model.rights.entry(name).or_default();
-            rights.retain(|_| !terms.drops_earlier);
             let first = if with_history { model.retired + 1 } else { model.current };
-            rights.push(Right { ward, generations: (first..=model.current).collect() });
+            let repeats = |live: &Right| {
+                let reach = live.generations.first().copied();
+                let is_same = if with_history {
+                    reach == Some(first)
+                } else {
+                    reach >= Some(live.granted_in)
+                };
+                live.ward == ward && is_same
+            };
+            let held = rights.iter().filter(|right| !right.generations.is_empty()).count();
+            if !rights.last().is_some_and(repeats) || terms.drops_earlier && held > 1 {
+                rights.retain(|_| !terms.drops_earlier);
+                let generations = (first..=model.current).collect();
+                rights.push(Right { ward, generations, granted_in: model.current });
+            }
             let policy = format!("SELECT name WHERE ward = '{}'", WARDS[ward]);
             owner.grant_with(&name.parse().unwrap(), &policy, terms).unwrap();
         }

@@ -19,8 +19,8 @@ fn seal_as(owner: &Owner, signer: &Signer) -> Vec<Vec<u8>> {
 
 /// Where the certificate starts, and where the signature does.
 fn places(record: &[u8]) -> (usize, usize) {
-    let points = Record::parse(record).unwrap().points.len();
-    (40 + 48 * points + 5, record.len() - 4 - SIGNATURE_BYTES)
+    let certificate = Record::parse(record).unwrap().signed.unwrap().certificate;
+    (certificate.as_ptr().addr() - record.as_ptr().addr(), record.len() - 4 - SIGNATURE_BYTES)
 }
 
 fn changed(record: &[u8], change: impl FnOnce(&mut Vec<u8>)) -> Vec<u8> {

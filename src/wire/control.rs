@@ -23,6 +23,53 @@ pub struct Summary {
     pub(crate) change: [u8; 16],
 }
 
+/// A subscriber's M-token, encrypted with age, on its way through Kafka.
+#[derive(Clone, PartialEq, Eq)]
+pub struct EncryptedToken {
+    subscriber: SubscriberName,
+    serial: u64,
+    age_file: Vec<u8>,
+}
+
+impl EncryptedToken {
+    /// `serial` is that of the M-token inside. Anything but a binary age file is refused, so that
+    /// no plain token can be published.
+    pub fn new(
+        subscriber: SubscriberName,
+        serial: u64,
+        age_file: Vec<u8>,
+    ) -> Result<Self, FormatError> {
+        require(
+            age_file.starts_with(b"age-encryption.org/"),
+            "an M-token is not encrypted with age",
+        )?;
+        Ok(Self { subscriber, serial, age_file })
+    }
+
+    /// Whom it is for.
+    pub fn subscriber(&self) -> &SubscriberName {
+        &self.subscriber
+    }
+
+    /// The number of the owner's change that it reflects. A higher one supersedes it.
+    pub fn serial(&self) -> u64 {
+        self.serial
+    }
+
+    /// What the subscriber's age identity decrypts.
+    pub fn age_file(&self) -> &[u8] {
+        &self.age_file
+    }
+}
+
+impl std::fmt::Debug for EncryptedToken {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("EncryptedToken")
+            .field("subscriber", &self.subscriber)
+            .finish_non_exhaustive()
+    }
+}
+
 /// One entry of a control topic.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -37,6 +84,8 @@ pub enum Entry {
     Summary(Summary),
     /// The latest generation that is retired, with the serial of that change.
     Retirement(u32, u64),
+    /// A subscriber's M-token.
+    Token(EncryptedToken),
 }
 
 impl Entry {
@@ -70,6 +119,7 @@ impl Entry {
                 change: *body.array()?,
             }),
             5 => Self::Retirement(body.u32()?, body.u64()?),
+            6 => Self::Token(EncryptedToken::new(body.text()?, body.u64()?, body.bytes()?.into())?),
             _ => return Err(FormatError::Damaged("the entry's type is unknown")),
         })
     }
@@ -80,6 +130,7 @@ impl Entry {
             Self::Grant(token) => Version::of(token.as_bytes()),
             Self::Revocation(..) | Self::Summary(_) => Version::One,
             Self::Retirement(..) => Version::Two,
+            Self::Token(_) => Version::Three,
         }
     }
 
@@ -89,6 +140,9 @@ impl Entry {
             Self::Grant(token) => body.u8(2).bytes(token.as_bytes()),
             Self::Revocation(name, serial) => body.u8(3).bytes(name.as_str()).u64(*serial),
             Self::Retirement(generation, serial) => body.u8(5).u32(*generation).u64(*serial),
+            Self::Token(token) => {
+                body.u8(6).bytes(token.subscriber.as_str()).u64(token.serial).bytes(&token.age_file)
+            }
             Self::Summary(it) => {
                 body.u8(4).u64(it.serial).u32(it.generations).u64(it.serial_sum).raw(&it.change)
             }

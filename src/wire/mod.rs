@@ -2,6 +2,7 @@
 
 pub(crate) mod codec;
 pub(crate) mod control;
+pub(crate) mod enrolment;
 pub(crate) mod key;
 pub(crate) mod producer;
 pub(crate) mod record;
@@ -67,6 +68,10 @@ pub enum Kind {
     Entry = 9,
     /// A producer's [`Signer`](crate::Signer).
     Signer = 10,
+    /// A [`ProducerSecret`](crate::ProducerSecret).
+    ProducerSecret = 11,
+    /// A [`ProducerCertificate`](crate::ProducerCertificate).
+    Certificate = 12,
 }
 
 impl Kind {
@@ -79,6 +84,7 @@ impl Kind {
         };
         [Record, RecordFile, PublicKey, PToken, MToken, Identity, MasterKey, Ledger, Entry, Signer]
             .into_iter()
+            .chain([ProducerSecret, Certificate])
             .find(|known| *known as u8 == kind && known.versions().contains(&version))
             .ok_or(FormatError::UnknownVersion { kind, version })
     }
@@ -86,10 +92,17 @@ impl Kind {
     fn versions(self) -> &'static [u8] {
         match self {
             Self::RecordFile | Self::Identity => &[1],
-            Self::Signer => &[2],
-            Self::Ledger => &[1, 2],
+            Self::Signer => &[2, 3],
+            Self::ProducerSecret | Self::Certificate => &[3],
             _ => &[1, 2, 3],
         }
+    }
+
+    /// Whether a file of this kind must be kept from others.
+    pub fn is_secret(self) -> bool {
+        use Kind::*;
+
+        matches!(self, MToken | Identity | MasterKey | Ledger | Signer | ProducerSecret)
     }
 
     pub(crate) fn prefix(self, version: Version) -> [u8; PREFIX_BYTES] {
@@ -119,6 +132,8 @@ impl fmt::Display for Kind {
             Self::Ledger => "an owner's ledger",
             Self::Entry => "an entry of a control topic",
             Self::Signer => "a signer (NAME.signer, a producer's secret)",
+            Self::ProducerSecret => "a producer's secret key, which has no certificate yet",
+            Self::Certificate => "a producer's certificate (NAME.certificate)",
         })
     }
 }

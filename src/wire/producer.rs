@@ -6,9 +6,10 @@ use std::sync::Arc;
 use ed25519_dalek::{Signature, Signer as _, SigningKey, VerifyingKey};
 use zeroize::Zeroizing;
 
-use super::codec::{Parsed, Writer, require};
+use super::codec::{Parsed, Reader, Writer, require};
+use super::enrolment::{ProducerCertificate, ProducerSecret};
 use super::signed::{self, Identity, StreamId};
-use super::{FormatError, Kind, Version};
+use super::{FormatError, Kind, PREFIX_BYTES, Version};
 use crate::name::ProducerName;
 
 const NAME_BYTES: usize = 64;
@@ -44,6 +45,15 @@ impl Certified {
     }
 }
 
+pub(super) fn certify(identity: &Identity, name: &ProducerName, key: &ProducerKey) -> Certificate {
+    let mut certificate = [0; CERTIFICATE_BYTES];
+    let (claim, signature) = certificate.split_at_mut(CERTIFICATE_BYTES - SIGNATURE_BYTES);
+    claim[..name.as_str().len()].copy_from_slice(name.as_str().as_bytes());
+    claim[NAME_BYTES..].copy_from_slice(key);
+    signature.copy_from_slice(&identity.signature(&certified_bytes(identity.stream(), claim)));
+    certificate
+}
+
 fn certified_bytes(stream: &StreamId, claim: &[u8]) -> Zeroizing<Vec<u8>> {
     let mut bytes = Writer::default();
     stream.write(bytes.raw(CERTIFICATE_LABEL)).raw(claim);
@@ -64,21 +74,34 @@ struct Enrolled {
 
 impl Signer {
     pub(crate) fn issue(identity: &Identity, name: &ProducerName, seed: &[u8; 32]) -> Parsed<Self> {
-        let mut claim = name.as_str().as_bytes().to_vec();
-        claim.resize(NAME_BYTES, 0);
-        claim.extend(key_of(seed));
-        let signature = identity.signature(&certified_bytes(identity.stream(), &claim));
+        let certificate = certify(identity, name, &key_of(seed));
         Self::from_bytes(
-            &identity.sign(Kind::Signer, Version::Two, |body| {
-                body.raw(&claim).raw(&signature).raw(seed)
-            }),
+            &identity.sign(Kind::Signer, Version::Two, |body| body.raw(&certificate).raw(seed)),
         )
+    }
+
+    /// Joins a producer's own key with the owner's certificate of it. It is in format version 3.
+    pub fn new(
+        secret: &ProducerSecret,
+        certificate: &ProducerCertificate,
+    ) -> Result<Self, FormatError> {
+        let mut out = Writer::default();
+        out.raw(&Kind::Signer.prefix(Version::Three)).bytes(certificate.as_bytes());
+        Self::from_bytes(&out.raw(secret.0.as_bytes()).0)
     }
 
     /// Reads `NAME.signer`, and checks the signature of the owner that it names.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, FormatError> {
-        let (stream, _, mut body) = signed::verify(Kind::Signer, bytes)?;
-        let (certificate, key) = (*body.array()?, SigningKey::from_bytes(body.array()?));
+        Kind::Signer.check(bytes)?;
+        let (stream, certificate, mut body) = if Version::of(bytes) == Version::Two {
+            let (stream, _, mut body) = signed::verify(Kind::Signer, bytes)?;
+            (stream, *body.array()?, body)
+        } else {
+            let mut body = Reader(&bytes[PREFIX_BYTES..]);
+            let issued = ProducerCertificate::from_bytes(body.bytes()?)?;
+            (issued.stream, issued.certificate, body)
+        };
+        let key = SigningKey::from_bytes(body.array()?);
         body.end()?;
         let certified = Certified::new(&certificate, &stream).ok_or(FormatError::Signature)?;
         require(certified.key == key.verifying_key(), "its certificate is another key's")?;

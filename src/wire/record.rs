@@ -130,6 +130,13 @@ impl<'a> Record<'a> {
         Sha256::digest(self.header).into()
     }
 
+    /// The same however often the record is delivered. Every cell's tag covers what it is made of,
+    /// so nobody can pass a repeat off as new.
+    pub(crate) fn id(&self, header_hash: &[u8; 32]) -> String {
+        let parts = [&b"blindsieve/3 row id"[..], header_hash, self.nonce];
+        hex::encode(&parts.iter().fold(Sha256::new(), Sha256::chain_update).finalize()[..16])
+    }
+
     pub(crate) fn binding(&self, header_hash: &[u8; 32]) -> Binding<'_> {
         Binding::new(self.version as u8, &self.key.0, header_hash, self.nonce)
     }

@@ -8,7 +8,7 @@ use sha2::{Digest, Sha256};
 use zeroize::Zeroizing;
 
 use super::codec::{Parsed, Writer, require};
-use super::key::KeyId;
+use super::key::{KeyId, PublicKey};
 use super::producer::ProducerKey;
 use super::section::{Access, Filter, GrantId, Section};
 use super::signed::{self, Identity, StreamId};
@@ -157,7 +157,19 @@ impl PToken {
     }
 }
 
+/// An M-token that another owner made, or that is for another stream.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the M-token was not made by the owner of this public key, or is for another stream")]
+#[non_exhaustive]
+pub struct OtherOwner;
+
 impl MToken {
+    /// Checks it against any generation's true `stream.pub`. A token names its own owner, and age
+    /// does not say who sent a file, so nothing else tells a stranger's token from the owner's.
+    pub fn check_owner(&self, key: &PublicKey) -> Result<(), OtherOwner> {
+        if self.stream() == key.stream() { Ok(()) } else { Err(OtherOwner) }
+    }
+
     /// The names of the columns of the latest grant, in the order of its `SELECT`.
     pub fn columns(&self) -> Vec<&str> {
         self.openings().last().map_or(Vec::new(), |(_, _, columns)| columns)

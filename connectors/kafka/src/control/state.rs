@@ -182,7 +182,7 @@ mod tests {
 
         // Here even the sums agree: 2 + 4 + 5 in the summary, and 3 + 8 in the entries.
         let old = Entry::Summary(owner.ledger().summary());
-        let [.., dave] = ["dave"; 3].map(|name| grant(&mut owner, name));
+        let [.., dave] = ["x", "y", "dave"].map(|name| grant(&mut owner, name));
         assert!(!is_complete_with(&owner, &[&key, &stale, &dave, &old]));
     }
 
