@@ -1,4 +1,4 @@
-//! OAUTHBEARER on the real broker, which ends a session when its token expires.
+//! Credentials that change. The broker ends an OAUTHBEARER session when its token expires.
 
 use std::io::Write;
 use std::time::{Duration, SystemTime};
@@ -11,7 +11,7 @@ use blindsieve_harness::visits::{self, ALICE, assert_same};
 use blindsieve_kafka::{BearerToken, ClientConfig, Login, Options, Producer};
 use futures::executor::block_on;
 
-use crate::pipeline::{KEY, Pipeline};
+use crate::pipeline::{KEY, Pipeline, texts};
 
 /// The test broker's super user, so that these tests need no ACLs.
 const USER: &str = "ANONYMOUS";
@@ -48,7 +48,13 @@ pub(crate) fn a_command_s_tokens_are_renewed_in_every_role(broker: &Broker) {
         let refused = pipeline.run(&with("publish --owner owner", oauth));
         assert!(!refused.failed_with(&["cannot log in", cause]).stderr.contains("hunter2"));
     }
-    pipeline.ok(&by("owner", "publish --owner owner"));
+    let publish = by("owner", "publish --owner owner -X sasl.oauthbearer.extensions=EXTENSIONS");
+    // RFC 7628 reserves this key.
+    pipeline.run(&publish.replace("EXTENSIONS", "auth=a")).failed_with(&["reserved `auth`"]);
+    pipeline.ok(&publish.replace("EXTENSIONS", "logicalCluster=lkc-1,identityPoolId=pool-2"));
+    let unsupplied =
+        format!("publish --owner owner {} -X sasl.mechanism=OAUTHBEARER", secure_flags(broker));
+    pipeline.run(&unsupplied).failed_with(&["OAUTHBEARER needs --oauth-command"]);
 
     let names = ["produce", "selector", "consume"];
     let commands =
@@ -123,4 +129,56 @@ pub(crate) fn oidc_and_a_callback_log_in(broker: &Broker) {
     let consume = format!("{} --until-end", Pipeline::consume_command("alice"));
     let received = pipeline.ok(&with(&consume, "right")).stdout;
     assert_same(received.lines().map(String::from).collect(), ALICE.expects(0..1));
+}
+
+pub(crate) fn renewed_certificates_and_passwords_are_read_again(_: &Broker) {
+    let broker = Broker::start();
+    let pipeline = Pipeline::new(&broker, "renewed", &[ALICE.grant()]);
+    pipeline.topics.create("renewed-out", 1);
+    let (folder, (address, _)) = (broker.folder(), broker.secure());
+    let authorities = format!("[kafka]\nssl.ca.location = '{}/ca.pem'\n", folder.display());
+    let write_password = |password: &str| {
+        let scram = "security.protocol = 'sasl_ssl'\nsasl.mechanism = 'SCRAM-SHA-256'";
+        let user = format!("sasl.username = 'admin'\nsasl.password = '{password}'");
+        pipeline.write("scram.toml", format!("{authorities}{scram}\n{user}"));
+    };
+    let copy_certificate = || std::fs::copy(folder.join("broker.p12"), pipeline.path("client.p12"));
+    write_password("admin-password");
+    copy_certificate().unwrap();
+    let keystore = "ssl.keystore.location = 'client.p12'\nssl.keystore.password = 'test-only'";
+    pipeline.write("mutual.toml", format!("{authorities}security.protocol = 'ssl'\n{keystore}"));
+    let mutual = std::fs::read_to_string(folder.join("mutual-address")).unwrap();
+    let (scram, consume) =
+        (format!("--config scram.toml --brokers {address}"), Pipeline::consume_command("alice"));
+    let [mut producer, selector, bridge, consumer] = [
+        format!("produce {KEY} {scram}"),
+        format!("selector {KEY} {scram}"),
+        format!("{consume} --to-topic renewed-out {scram}"),
+        format!("{consume} --config mutual.toml --brokers {mutual}"),
+    ]
+    .map(|command| pipeline.start(&command));
+    let mut input = producer.take_stdin();
+    input.write_all(visits::jsonl(0..10).as_bytes()).unwrap();
+    [&bridge, &consumer].iter().for_each(|role| role.await_metric("rows_out_total", "", 4));
+
+    let change = "--alter --entity-type users --entity-name admin --add-config 'SCRAM-SHA-256=[password=new]'";
+    pipeline.shell(&format!("{} {change}", broker.tool("ConfigCommand"))).succeeded();
+    broker.renew_certificate();
+    broker.kill();
+    broker.restart();
+    // The new authority is not enough for any of them.
+    input.write_all(visits::jsonl(10..20).as_bytes()).unwrap();
+    selector.await_message("Authentication failure");
+    consumer.await_message("trying the new credentials");
+    assert_eq!(producer.metric("rows_out_total", ""), 10.0);
+    write_password("new");
+    copy_certificate().unwrap();
+    drop(input);
+    producer.finish().succeeded();
+    bridge.await_metric("rows_out_total", "", 8);
+    let last = ALICE.expects(0..20);
+    consumer.until("it has every row", || last.iter().all(|row| consumer.stdout().contains(row)));
+    [selector, bridge, consumer].into_iter().for_each(|role| drop(role.terminate()));
+    assert_same(texts(&pipeline.topics, "renewed-out"), ALICE.expects(0..20));
+    pipeline.assert_exactly_once(&ALICE, 0..20);
 }

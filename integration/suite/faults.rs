@@ -4,7 +4,7 @@ use std::io::Write;
 use std::mem::ManuallyDrop;
 
 use blindsieve_harness::visits::{self, ALICE, BOB, assert_same};
-use blindsieve_harness::{Broker, Process, Signal, Stored, eventually, http_get};
+use blindsieve_harness::{Broker, DEADLINE, Process, Signal, Stored, eventually, http_get};
 use futures::executor::block_on;
 use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::message::{Header, OwnedHeaders};
@@ -316,4 +316,60 @@ pub(crate) fn one_stray_join_under_its_name_does_not_end_a_selector(broker: &Bro
     selector.await_metric("rows_in_total", "", 20);
     selector.terminate();
     pipeline.assert_exactly_once(&ALICE, 0..20);
+}
+
+/// One that stayed would keep its partitions for all of its session, which is past the deadline.
+pub(crate) fn a_stopped_selector_leaves_its_group(broker: &Broker) {
+    let pipeline = Pipeline::new(broker, "leaving", &[ALICE.grant()]);
+    let command = |name| {
+        format!(
+            "selector {KEY} --instance {name} -X session.timeout.ms=900000 -X max.poll.interval.ms=900000"
+        )
+    };
+    let (staying, client) =
+        (pipeline.start(&command("a")), pipeline.topics.config.create::<BaseConsumer>().unwrap());
+    let members = || {
+        client.fetch_group_list(Some("leaving.selector"), DEADLINE).unwrap().groups()[0]
+            .members()
+            .len()
+    };
+    for round in 0..8 {
+        let leaving = pipeline.spawn(&format!("{} --metrics 0", command("b")));
+        // Half of them stop in the middle of the rebalance.
+        leaving.until("it has joined", || members() == 2);
+        leaving.await_metric("ready", "", round % 2);
+        leaving.terminate();
+        assert_eq!(members(), 1, "round {round}");
+    }
+    staying.terminate();
+}
+
+pub(crate) fn as_process_1_produce_obeys_sigterm(broker: &Broker) {
+    let pipeline = Pipeline::new(broker, "init", &[]);
+    let unshare = "exec unshare --user --map-root-user --pid --kill-child";
+    let mut outer =
+        pipeline.spawn_shell(&format!("echo $$; {unshare} blindsieve produce {KEY} --metrics 0"));
+    let _input = outer.take_stdin();
+    outer.await_metric("ready", "", 1);
+    let id = outer.stdout().trim().to_owned();
+    pipeline.shell(&format!("kill -TERM $(cat /proc/{id}/task/{id}/children)")).succeeded();
+    assert_eq!(outer.finish().code, Some(143));
+}
+
+pub(crate) fn small_batch_limits_and_odd_header_keys_stop_nothing(broker: &Broker) {
+    let pipeline = Pipeline::unpublished(broker, "tight", "", &[ALICE.grant()]);
+    let limit = "--max-record-bytes 65536";
+    pipeline.ok(&format!(
+        "publish --owner owner --partitions 1 --topic-config max.message.bytes=65536 {limit}"
+    ));
+    pipeline.write("rows.csv", visits::csv(0..1500));
+    pipeline.ok(&format!("produce rows.csv {KEY} {limit} --reuse-header 1500 -X linger.ms=200"));
+
+    pipeline.topics.create("tight-in", 1);
+    pipeline.write("row.json", visits::json(1500));
+    pipeline
+        .shell(&format!("kcat -P -b {} -t tight-in -H $'\\xff=1' row.json", broker.address))
+        .succeeded();
+    let bridged = pipeline.ok(&format!("produce --from-topic tight-in --until-end {KEY}"));
+    assert!(!bridged.said(&["Sent 1 row"]).stderr.contains("panicked"));
 }

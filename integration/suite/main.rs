@@ -13,6 +13,7 @@ mod faults;
 mod languages;
 mod long;
 mod monitoring;
+mod offsets;
 mod owner;
 mod peers;
 mod pipeline;
@@ -38,6 +39,7 @@ macro_rules! tests {
 }
 
 const TESTS: &[Test] = tests![
+    authentication::renewed_certificates_and_passwords_are_read_again,
     publishing::more_partitions_than_one_request_may_make,
     cluster::three_brokers_lose_one_and_a_subscriber_is_given_up,
     exactly_once::a_quota_slows_the_selector_and_does_not_stop_it,
@@ -72,6 +74,13 @@ const TESTS: &[Test] = tests![
     bridges::a_key_column_feeds_a_compacted_topic,
     bridges::an_unfit_source_record_is_reported_by_position_only,
     bridges::partition_by_keeps_one_value_in_order,
+    offsets::retention_that_empties_a_partition_is_reported_once_or_stops_the_role,
+    offsets::a_bridge_between_clusters_is_moved_only_as_it_is_told,
+    offsets::a_recreated_target_is_refilled_and_too_many_offsets_fail_at_once,
+    topic_changes::a_running_producer_uses_added_partitions,
+    faults::a_stopped_selector_leaves_its_group,
+    faults::as_process_1_produce_obeys_sigterm["unshare"],
+    faults::small_batch_limits_and_odd_header_keys_stop_nothing["kcat"],
     faults::bad_records_go_to_dead_letters_without_plaintext,
     faults::a_broken_subscriber_topic_holds_up_nobody_else,
     faults::a_consumer_stops_at_an_unopenable_record_or_skips_it,

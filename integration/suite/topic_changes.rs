@@ -134,3 +134,27 @@ pub(crate) fn replay_knows_records_in_a_recreated_topic_and_on_a_mirror(broker: 
     assert_same(received.lines().map(String::from).collect(), ALICE.expects(0..50));
     mirrored("publish --owner owner").said(&["already"]);
 }
+
+pub(crate) fn a_running_producer_uses_added_partitions(broker: &Broker) {
+    let pipeline = with_one_partition(broker, "wider");
+    let mut old = pipeline.start(&format!("produce {KEY} --partition-by id"));
+    let (mut input, mut rows) = (old.take_stdin(), 0);
+    let mut feed = || {
+        input.write_all(visits::jsonl(0..60).as_bytes()).unwrap();
+        rows += 60;
+        old.await_metric("rows_out_total", "", rows);
+    };
+    let counts = || {
+        let records = pipeline.stored("sealed");
+        [0, 1, 2, 3].map(|at| records.iter().filter(|record| record.partition == at).count())
+    };
+    feed();
+    pipeline.topics.grow("wider.sealed", 4);
+    old.until("it uses them", || (feed(), counts()[3] > 0).1);
+    // The same rows then go where a new producer puts them.
+    let before = counts();
+    feed();
+    let between = counts();
+    pipeline.produce(0..60);
+    assert!((0..4).all(|at| between[at] - before[at] == counts()[at] - between[at]));
+}

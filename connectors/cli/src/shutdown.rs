@@ -1,5 +1,7 @@
 //! SIGTERM and SIGINT ask a Kafka command to finish its batch.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, LazyLock};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -8,6 +10,7 @@ use futures::FutureExt;
 use futures::channel::oneshot;
 use futures::future::Shared;
 use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::flag;
 use signal_hook::iterator::Signals;
 
 use crate::terminal::say;
@@ -18,9 +21,21 @@ const ECHO: Duration = Duration::from_millis(500);
 
 pub(crate) type Shutdown = Shared<oneshot::Receiver<()>>;
 
+/// True until a command handles the signals itself.
+static EXITS_AT_ONCE: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| Arc::new(true.into()));
+
+/// As process 1, in a container, a signal without a handler is ignored. This exits instead, with
+/// the code that a shell would report.
+pub(crate) fn obey_signals_as_init() {
+    for signal in [SIGTERM, SIGINT].into_iter().filter(|_| std::process::id() == 1) {
+        let _ = flag::register_conditional_shutdown(signal, 128 + signal, EXITS_AT_ONCE.clone());
+    }
+}
+
 /// Resolves on the first signal. A later Ctrl-C, or the deadline, ends the process.
 pub(crate) fn on_signal() -> Result<Shutdown> {
     let mut signals = Signals::new([SIGTERM, SIGINT])?;
+    EXITS_AT_ONCE.store(false, Ordering::SeqCst);
     let (sender, receiver) = oneshot::channel();
     let give_up = || {
         say!("error: stopped before the batch was finished");

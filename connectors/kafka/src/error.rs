@@ -139,6 +139,12 @@ pub enum Error {
     /// No schema can be inferred from the named topic.
     #[error("topic {0}: {1}")]
     Infer(String, Arc<InferError>),
+    /// A bridge between two clusters has an offset without the metadata that holds its position.
+    #[error(
+        "the bridge's position in topic {0} is lost: it was kept in an offset's metadata, which a \
+         reset with Kafka's tools drops"
+    )]
+    OffsetsLost(String),
 }
 
 impl Error {
@@ -149,9 +155,12 @@ impl Error {
             Self::Setting(key, _) if key == "transactional.id" || key == "group.instance.id" => {
                 Some(Hint::Instance)
             }
-            Self::Setting(key, _) => [Hint::TopicPrefix, Hint::TopicConfig, Hint::ProducerColumn]
-                .into_iter()
-                .find(|hint| hint.field() == key),
+            Self::Setting(key, _) => {
+                [Hint::TopicPrefix, Hint::TopicConfig, Hint::ProducerColumn, Hint::ResetOffsets]
+                    .into_iter()
+                    .find(|hint| hint.field() == key)
+            }
+            Self::OffsetsLost(_) => Some(Hint::ResetOffsets),
             Self::Unfit(..) => Some(Hint::SkipUnfit),
             Self::Unopenable(..) | Self::NoKey(..) => Some(Hint::SkipUnreadable),
             #[cfg(feature = "avro")]
@@ -181,6 +190,10 @@ impl Error {
             | Code::GroupAuthorizationFailed
             | Code::TransactionalIdAuthorizationFailed
             | Code::ClusterAuthorizationFailed => Self::Denied(format!("{subject}: {code}")),
+            Code::OffsetMetadataTooLarge => Self::Kafka(format!(
+                "{subject}: the source's offsets outgrow offset.metadata.max.bytes; raise that on \
+                 the brokers that are written to, by 20 for each partition of the source"
+            )),
             // After the last four, librdkafka may pass over the records that it could not read.
             Code::InvalidSessionTimeout
             | Code::InvalidTransactionTimeout
@@ -188,7 +201,6 @@ impl Error {
             | Code::InvalidGroupId
             | Code::InvalidTopic
             | Code::InvalidRequest
-            | Code::OffsetMetadataTooLarge
             | Code::AutoOffsetReset
             | Code::BadCompression
             | Code::BadMessage

@@ -24,6 +24,10 @@ pub enum Hint {
     Replicas,
     /// See `budget.record_bytes`.
     RecordBytes,
+    /// `reset_offsets` says where a bridge is to go on from.
+    ResetOffsets,
+    /// See `partition_by`.
+    PartitionBy,
 }
 
 impl Hint {
@@ -40,6 +44,8 @@ impl Hint {
             Self::ProducerColumn => "producer_column",
             Self::Replicas => "replicas",
             Self::RecordBytes => "budget.record_bytes",
+            Self::ResetOffsets => "reset_offsets",
+            Self::PartitionBy => "partition_by",
         }
     }
 }

@@ -7,22 +7,23 @@ use blindsieve_formats::ReadOptions;
 use rdkafka::ClientConfig;
 
 use crate::hint::Hint;
-use crate::login::Login;
+use crate::login::{Login, Reload};
 use crate::metrics::Metrics;
+use crate::offset_reset::OffsetReset;
 
 /// How a role runs. A [`ClientConfig`] converts into the defaults.
 ///
-/// Every role reads `kafka`, `login`, `topic_prefix` and `option_name`, and of the rest only these:
+/// Every role reads `kafka`, `login`, `reload`, `topic_prefix` and `option_name`, and of the rest only these:
 ///
 /// | Role | Fields |
 /// |---|---|
 /// | [`publish`](crate::publish) | `budget`, `partitions`, `subscriber_partitions`, `replicas`, `topic_config` |
 /// | [`Producer`](crate::Producer) | `budget`, `metrics`, `read`, `reuse`, `signer`, `partition_by` |
-/// | [`produce_from_topic`](crate::produce_from_topic) | Those, and `instance`, `until_end`, `skip_bad`, `other_cluster`, `schema_registry` |
-/// | [`run_selector`](crate::run_selector) | `budget`, `metrics`, `instance`, `until_end`, `give_up_after` |
+/// | [`produce_from_topic`](crate::produce_from_topic) | Those, and `instance`, `until_end`, `reset_offsets`, `skip_bad`, `other_cluster`, `schema_registry` |
+/// | [`run_selector`](crate::run_selector) | `budget`, `metrics`, `instance`, `until_end`, `reset_offsets`, `give_up_after` |
 /// | [`replay`](crate::replay) | `budget`, `metrics` |
 /// | [`Consumer`](crate::Consumer) | `budget`, `metrics`, `instance`, `until_end`, `skip_bad`, `producer_column` |
-/// | [`consume_to_topic`](crate::consume_to_topic) | Those, and `other_cluster`, `key_column`, `schema_registry`, `avro` |
+/// | [`consume_to_topic`](crate::consume_to_topic) | Those, and `reset_offsets`, `other_cluster`, `key_column`, `schema_registry`, `avro` |
 /// | [`infer_from_topic`](crate::infer_from_topic) | `read`, `schema_registry` |
 #[derive(Clone)]
 #[non_exhaustive]
@@ -80,6 +81,11 @@ pub struct Options {
     /// It needs the [`schema_registry`](Self::schema_registry).
     #[cfg(feature = "avro")]
     pub avro: Option<blindsieve_formats::AvroTypes>,
+    /// Where new passwords come from, when authentication fails.
+    pub reload: Option<Reload>,
+    /// Selectors and bridges: move the group's offsets and return, rather than run. The group must
+    /// have no members.
+    pub reset_offsets: Option<OffsetReset>,
     /// What logs and warnings call an option. The default is [`Hint::field`].
     pub option_name: fn(Hint) -> &'static str,
 }
@@ -92,11 +98,13 @@ pub struct OtherCluster {
     pub kafka: ClientConfig,
     /// As [`Options::login`].
     pub login: Option<Login>,
+    /// As [`Options::reload`].
+    pub reload: Option<Reload>,
 }
 
 impl From<ClientConfig> for OtherCluster {
     fn from(kafka: ClientConfig) -> Self {
-        Self { kafka, login: None }
+        Self { kafka, login: None, reload: None }
     }
 }
 
@@ -160,6 +168,8 @@ impl From<ClientConfig> for Options {
             schema_registry: None,
             #[cfg(feature = "avro")]
             avro: None,
+            reload: None,
+            reset_offsets: None,
             option_name: Hint::field,
         }
     }

@@ -47,6 +47,12 @@ impl Broker {
         self.script(&["up"], None);
     }
 
+    /// Makes a certificate under a new authority, and adds that to the clients' file of authorities.
+    /// Each broker takes it at its next start.
+    pub fn renew_certificate(&self) {
+        self.script(&["renew"], None);
+    }
+
     /// The address and the settings of its TLS listener, where ACLs apply.
     pub fn secure(&self) -> (String, [String; 2]) {
         let address = std::fs::read_to_string(self.folder().join("secure-address")).unwrap();
@@ -54,7 +60,7 @@ impl Broker {
         (address.trim().into(), ["security.protocol=sasl_ssl".into(), authority])
     }
 
-    /// The flags that log in there as `user`.
+    /// The flags that authenticate there as `user`.
     pub fn secure_flags(&self, user: &str, password: &str) -> String {
         let (address, settings) = self.secure();
         format!(

@@ -2,12 +2,15 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use anyhow::Result;
-use blindsieve_kafka::{ClientConfig, Options, OtherCluster};
+use blindsieve_kafka::{ClientConfig, Options, OtherCluster, Reload, canonical_setting};
 use clap::Args;
 
 use crate::monitor::Monitor;
-use crate::settings::{KafkaSettings, UsageError};
+use crate::settings::{KafkaSettings, Settings, UsageError};
 use crate::{hints, oauth};
+
+/// Picks the settings of one cluster.
+type Table = fn(&KafkaSettings) -> &Settings;
 
 #[derive(Args)]
 #[command(next_help_heading = "Kafka")]
@@ -21,15 +24,16 @@ pub(crate) struct KafkaArgs {
     /// Put this before the name of each topic, group and transactional id of the stream
     #[arg(long, value_name = "PREFIX")]
     topic_prefix: Option<String>,
-    /// Log in with the bearer token that this shell command prints; it is run again in time
+    /// Authenticate with the bearer token that this shell command prints; it is run again in time
     #[arg(long, value_name = "CMD", hide_default_value = true)]
     oauth_command: Option<String>,
 }
 
 impl KafkaArgs {
     pub(crate) fn options(&self, base: &KafkaSettings) -> Result<Options> {
-        let config = client_config(&base.stream, &self.brokers, ("-X", &self.settings))?;
-        let mut options = Options::from(with_brokers(config, "--brokers")?);
+        let flags = overrides(&self.brokers, ("-X", &self.settings))?;
+        let mut options = Options::from(with_brokers(merged(&base.stream, &flags), "--brokers")?);
+        options.reload = reload(base, |base| &base.stream, flags);
         options.topic_prefix = self.topic_prefix.clone().unwrap_or_default();
         options.login = self.oauth_command.as_deref().map(oauth::login);
         options.option_name = hints::kafka::flag;
@@ -48,14 +52,16 @@ impl KafkaArgs {
 /// Settings with no brokers are refused, or plaintext would go to the stream's own by mistake.
 pub(crate) fn other_cluster(
     side: &str,
-    base: &BTreeMap<String, String>,
+    (base, table): (&KafkaSettings, Table),
     (brokers, settings, oauth_command): (&Option<String>, &[String], &Option<String>),
 ) -> Result<Option<OtherCluster>> {
-    let config = client_config(base, brokers, (&format!("--{side}-setting"), settings))?;
+    let flags = overrides(brokers, (&format!("--{side}-setting"), settings))?;
+    let config = merged(table(base), &flags);
     if config.config_map().is_empty() && oauth_command.is_none() {
         return Ok(None);
     }
     let mut other = OtherCluster::from(with_brokers(config, &format!("--{side}-brokers"))?);
+    other.reload = reload(base, table, flags);
     other.login = oauth_command.as_deref().map(oauth::login);
     Ok(Some(other))
 }
@@ -71,17 +77,32 @@ pub(crate) fn pairs(flag: &str, settings: &[String]) -> Result<BTreeMap<String, 
     settings.iter().map(pair).collect()
 }
 
-fn client_config(
-    base: &BTreeMap<String, String>,
-    brokers: &Option<String>,
-    (flag, settings): (&str, &[String]),
-) -> Result<ClientConfig> {
-    let brokers = brokers.clone().map(|brokers| ("bootstrap.servers".to_owned(), brokers));
-    Ok(base.clone().into_iter().chain(brokers).chain(pairs(flag, settings)?).collect())
+/// What the flags set, each under its canonical name, so that it overrides any alias.
+fn overrides(brokers: &Option<String>, (flag, settings): (&str, &[String])) -> Result<Settings> {
+    let mut all =
+        Settings::from_iter(brokers.clone().map(|list| ("bootstrap.servers".into(), list)));
+    // One at a time, so that the last of two aliases counts.
+    for setting in settings.chunks(1) {
+        all.extend(
+            pairs(flag, setting)?
+                .into_iter()
+                .map(|(key, value)| (canonical_setting(&key).into(), value)),
+        );
+    }
+    Ok(all)
+}
+
+fn merged(base: &Settings, flags: &Settings) -> ClientConfig {
+    base.clone().into_iter().chain(flags.clone()).collect()
+}
+
+fn reload(base: &KafkaSettings, table: Table, flags: Settings) -> Option<Reload> {
+    let reread = base.rereader()?;
+    Some(Reload::new(move || Ok(merged(table(&reread()?), &flags))))
 }
 
 fn with_brokers(config: ClientConfig, flag: &str) -> Result<ClientConfig> {
-    match config.get("bootstrap.servers").or(config.get("metadata.broker.list")) {
+    match config.get("bootstrap.servers") {
         Some(_) => Ok(config),
         None => Err(UsageError(format!("give the brokers with {flag} HOST:PORT")).into()),
     }

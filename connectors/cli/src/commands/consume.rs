@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use blindsieve::{Kind, MToken};
 use blindsieve_formats::WriteError;
-use blindsieve_kafka::{Consumer, Options, TokenSource, Totals, consume_to_topic};
+use blindsieve_kafka::{Consumer, OffsetReset, Options, TokenSource, Totals, consume_to_topic};
 use clap::Args;
 use futures::executor::block_on;
 use futures::future::{self, Either};
@@ -15,10 +15,10 @@ use crate::args::kafka::other_cluster;
 use crate::args::output::Format;
 use crate::args::registry::{AvroArgs, RegistryArgs};
 use crate::args::{IdentityArgs, KafkaArgs, OutputArgs, ServiceArgs, WorkArgs};
-use crate::files;
 use crate::settings::{KafkaSettings, UsageError};
 use crate::shutdown::{self, Shutdown};
 use crate::terminal::count;
+use crate::{files, stdout};
 
 /// How long a commit is waited for after a signal.
 const LAST_COMMIT: Duration = Duration::from_secs(4);
@@ -55,6 +55,10 @@ pub(crate) struct Consume {
     /// Stop at what the subscriber's topic held at the start
     #[arg(long)]
     until_end: bool,
+    /// With --to-topic: move this stopped bridge, and exit. Any of earliest, latest and
+    /// PARTITION:OFFSET, separated by commas
+    #[arg(long, value_name = "OFFSETS")]
+    reset_offsets: Option<OffsetReset>,
     #[command(flatten)]
     output: OutputArgs,
     #[command(flatten)]
@@ -77,6 +81,9 @@ impl Consume {
             let why = "--to-brokers, --to-setting and --key-column need --to-topic";
             return Err(UsageError(why.into()).into());
         }
+        if self.reset_offsets.is_some() && self.to_topic.is_none() {
+            return Err(UsageError("--reset-offsets needs --to-topic".into()).into());
+        }
         let mut options = self.kafka.options(kafka)?;
         options.budget = self.work.start()?;
         options.instance = self.instance.clone();
@@ -85,11 +92,13 @@ impl Consume {
         options.skip_bad = self.output.skip_unreadable;
         if self.to_topic.is_some() {
             let flags = (&self.to_brokers, &self.to_setting[..], &self.to_oauth_command);
-            options.other_cluster = other_cluster("to", &kafka.to, flags)?;
+            options.other_cluster = other_cluster("to", (kafka, |kafka| &kafka.to), flags)?;
+            options.reset_offsets = self.reset_offsets.clone();
             options.key_column = self.key_column.clone();
             options.schema_registry = self.registry.registry(kafka)?;
             options.avro = (self.output.format == Format::Avro).then(|| self.avro.types());
         } else {
+            ensure!(!stdout::was_closed(), "standard output is closed, so the rows would be lost");
             self.output.writer()?;
         }
         // A pipe can be read only once, so a token from one stays as it is.

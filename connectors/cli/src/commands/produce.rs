@@ -3,7 +3,7 @@ use std::path::PathBuf;
 
 use anyhow::{Result, anyhow};
 use blindsieve::PublicKey;
-use blindsieve_kafka::{Error, Options, Position, Producer, produce_from_topic};
+use blindsieve_kafka::{Error, OffsetReset, Options, Position, Producer, produce_from_topic};
 use clap::Args;
 use futures::channel::oneshot;
 use futures::executor::block_on;
@@ -52,6 +52,10 @@ pub(crate) struct Produce {
     /// With --from-topic: stop at what the topic held at the start
     #[arg(long)]
     until_end: bool,
+    /// With --from-topic: move this stopped bridge, and exit. Any of earliest, latest and
+    /// PARTITION:OFFSET, separated by commas
+    #[arg(long, value_name = "OFFSETS")]
+    reset_offsets: Option<OffsetReset>,
     #[command(flatten)]
     seal: SealArgs,
     #[command(flatten)]
@@ -73,6 +77,9 @@ impl Produce {
             let why = "--from-brokers and --from-setting need --from-topic";
             return Err(UsageError(why.into()).into());
         }
+        if self.reset_offsets.is_some() && (self.from_topic.is_none() || self.file.is_some()) {
+            return Err(UsageError("--reset-offsets needs --from-topic".into()).into());
+        }
         let mut options = self.kafka.options(kafka)?;
         options.budget = self.work.start()?;
         options.read = self.read.options();
@@ -87,7 +94,8 @@ impl Produce {
         match self.from_topic.as_deref().filter(|_| self.file.is_none()) {
             Some(topic) => {
                 let flags = (&self.from_brokers, &self.from_setting[..], &self.from_oauth_command);
-                options.other_cluster = other_cluster("from", &kafka.from, flags)?;
+                options.other_cluster = other_cluster("from", (kafka, |kafka| &kafka.from), flags)?;
+                options.reset_offsets = self.reset_offsets.clone();
                 options.schema_registry = self.registry.registry(kafka)?;
                 self.bridge(topic, &key, &input.0, options, &monitor)
             }
@@ -133,11 +141,11 @@ impl Produce {
         let progress =
             Progress::of_rows(input.total).following(move || (watched.acknowledged(), None));
 
+        let mut shutdown = shutdown::on_signal()?;
         // A pipe can block for ever, so it is read on a thread that nothing else need wait for.
         let (name, sink, (reply, mut fed)) =
             (input.name.clone(), producer.clone(), oneshot::channel());
         std::thread::spawn(move || reply.send(block_on(feed(input, sink))));
-        let mut shutdown = shutdown::on_signal()?;
         let result = block_on(async {
             futures::select_biased! {
                 result = fed => result?,

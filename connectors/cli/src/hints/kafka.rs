@@ -17,6 +17,8 @@ pub(crate) fn flag(hint: Hint) -> &'static str {
         Hint::ProducerColumn => "--producer-column",
         Hint::Replicas => "--replicas",
         Hint::RecordBytes => "--max-record-bytes",
+        Hint::ResetOffsets => "--reset-offsets",
+        Hint::PartitionBy => "--partition-by",
         other => other.field(),
     }
 }
@@ -42,6 +44,7 @@ pub(crate) fn describe(error: &Error) -> String {
         Error::Unfit(..) | Error::Unopenable(..) => {
             format!("{cause}; {flag} passes over such records")
         }
+        Error::OffsetsLost(_) => format!("{cause}; say where to go on with {flag}"),
         Error::NeedsRegistry(_) => format!("{cause}; give its URL with {flag}"),
         Error::UnknownSchema(..) => format!("{cause}; is {flag} the one that its writer uses?"),
         _ if hint == Hint::SkipUnreadable => format!("{cause}; {flag} passes over such rows"),

@@ -92,3 +92,68 @@ fn a_bad_value_is_blamed_on_the_file_only_if_it_came_from_there() {
     let refusal = site.run("--config bad.toml infer --stream s --time-zone Venus");
     assert!(!refusal.said(&["--time-zone"]).stderr.contains("bad.toml"));
 }
+
+#[test]
+fn an_error_about_a_setting_says_where_it_came_from() {
+    let site = visits_site("");
+    site.write("settings.toml", "[kafka]\nrequest.required.acks = 1");
+    let selector = "blindsieve selector --key owner/stream.pub --brokers 127.0.0.1:1";
+    for (script, part) in [
+        (format!("{selector} --config settings.toml"), "acks is set by [kafka] in settings.toml"),
+        (
+            format!("BLINDSIEVE_KAFKA_ACKS=0 {selector} --config settings.toml"),
+            "by BLINDSIEVE_KAFKA_ACKS",
+        ),
+        (format!("BLINDSIEVE_KAFKA_NO_SUCH=1 {selector}"), "by BLINDSIEVE_KAFKA_NO_SUCH"),
+        (format!("{selector} -X topic.request.required.acks=1"), "acks is set by -X"),
+        (
+            format!("{selector} -X security.protocol=ssl -X ssl.ca.location=gone"),
+            "ssl.ca.location is set by -X",
+        ),
+        (
+            format!("BLINDSIEVE_TOPIC_PREFIX=a/ {selector}"),
+            "--topic-prefix is set by BLINDSIEVE_TOPIC_PREFIX",
+        ),
+        (format!("BLINDSIEVE_THREADS=many {selector}"), "BLINDSIEVE_THREADS: setting \"threads\""),
+    ] {
+        assert_eq!(site.shell(&script).said(&[part]).code, Some(2), "{script}");
+    }
+}
+
+#[test]
+fn a_kubernetes_service_s_variables_are_no_settings() {
+    let names =
+        ["PORT", "PORT_9092_TCP_ADDR", "SERVICE_HOST", "SERVICE_PORT_PLAIN", "HEADLESS_PORT"];
+    let variables = names.map(|name| format!("BLINDSIEVE_KAFKA_{name}=1")).join(" ");
+    let selector = "blindsieve selector --key owner/stream.pub --brokers 127.0.0.1:1";
+    visits_site("")
+        .shell(&format!("{variables} {selector}"))
+        .failed_with(&["cannot reach Kafka at 127.0.0.1:1"]);
+}
+
+#[test]
+fn a_flag_overrides_the_file_under_any_alias() {
+    let site = visits_site("");
+    site.write(
+        "settings.toml",
+        "[kafka]\nmetadata.broker.list = '127.0.0.1:2'\nrequest.required.acks = 1",
+    );
+    let selector = "selector --key owner/stream.pub --config settings.toml --brokers 127.0.0.1:1";
+    let run = site.run(&format!("{selector} -X acks=all -X debug=broker"));
+    assert!(
+        !run.failed_with(&["cannot reach Kafka at 127.0.0.1:1", "INFO CONNECT"])
+            .stderr
+            .contains("127.0.0.1:2")
+    );
+}
+
+#[test]
+fn a_closed_standard_output_is_an_error() {
+    let site = visits_site("");
+    let consume = "consume --token owner/grants/alice.mtoken --brokers 127.0.0.1:1";
+    for command in [consume, "grants --owner owner", "infer rows.csv --stream s <&-"] {
+        site.shell(&format!("blindsieve {command} >&-"))
+            .failed_with(&["standard output is closed"]);
+    }
+    site.shell("blindsieve infer rows.csv --stream s 1<>/dev/null").succeeded();
+}

@@ -1,24 +1,25 @@
 //! A connection to a cluster, checked at the start.
 
+use std::ops::Deref;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use rdkafka::ClientConfig;
 use rdkafka::client::Client;
 use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::RDKafkaErrorCode as Code;
 
 use super::TIMEOUT;
 use super::config::Config;
-use super::events::{self, Events};
+use super::events::Events;
 use super::ffi::TopicDescription;
 use super::lookup;
 use super::offsets::{Incarnation, Watermarks};
+use super::renewing::RenewingConsumer;
 use crate::error::Error;
 use crate::hint::Hint;
 use crate::login::Login;
 use crate::options::Options;
-use crate::worker::{Closing, Stop};
+use crate::worker::Stop;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(6);
 
@@ -26,7 +27,7 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(6);
 pub(crate) struct Cluster {
     pub(crate) config: Config,
     /// It reads uncommitted, so its watermarks count records of open transactions.
-    probe: Closing<BaseConsumer<Events>>,
+    probe: RenewingConsumer,
     pub(crate) stop: Stop,
     pub(crate) option_name: fn(Hint) -> &'static str,
 }
@@ -38,7 +39,8 @@ impl Cluster {
         any_topic: &str,
         stop: &Stop,
     ) -> Result<Arc<Self>, Error> {
-        Self::connect(&options.kafka, options.login.as_ref(), options, any_topic, stop)
+        let config = Config::new(&options.kafka, options.login.as_ref(), options.reload.as_ref())?;
+        Self::connect(config, options, any_topic, stop)
     }
 
     /// The cluster that holds a bridge's plaintext, if that is another.
@@ -47,36 +49,32 @@ impl Cluster {
         topic: &str,
         stop: &Stop,
     ) -> Result<Option<Arc<Self>>, Error> {
-        let other = options.other_cluster.as_ref();
-        other
-            .map(|other| Self::connect(&other.kafka, other.login.as_ref(), options, topic, stop))
-            .transpose()
+        let Some(other) = &options.other_cluster else { return Ok(None) };
+        let config = Config::new(&other.kafka, other.login.as_ref(), other.reload.as_ref())?;
+        Self::connect(config, options, topic, stop).map(Some)
     }
 
     /// Fails within seconds on a wrong address or password, where librdkafka would try for ever.
     fn connect(
-        given: &ClientConfig,
-        login: Option<&Login>,
+        config: Config,
         options: &Options,
         any_topic: &str,
         stop: &Stop,
     ) -> Result<Arc<Self>, Error> {
-        let config = Config::new(given, login)?;
         lookup::check_name(any_topic)?;
         if config.lacks_login() {
             let login = (options.option_name)(Hint::Login);
             let why = format!("OAUTHBEARER needs {login} or sasl.oauthbearer.method=oidc");
             return Err(Error::Authentication(why));
         }
-        login.map(Login::token).transpose().map_err(Error::Authentication)?;
-        let probe: Closing<BaseConsumer<Events>> =
-            config.clone().with("isolation.level", "read_uncommitted").create()?;
+        config.login.as_ref().map(Login::token).transpose().map_err(Error::Authentication)?;
+        let probe =
+            RenewingConsumer::new(config.clone().with("isolation.level", "read_uncommitted"))?;
         let start = Instant::now();
         let mut wait = Duration::from_millis(500);
-        while probe.fetch_metadata(Some(any_topic), wait).is_err() {
+        while probe.get().fetch_metadata(Some(any_topic), wait).is_err() {
             stop.check()?;
-            events::drain(&probe);
-            let connection_error = probe.context().recorded().connection_error.clone();
+            let connection_error = probe.get().context().recorded().connection_error.clone();
             match connection_error.unwrap_or((Code::OperationTimedOut, "no answer".into())) {
                 (Code::Authentication | Code::SSL, why) => return Err(Error::Authentication(why)),
                 (_, why) if start.elapsed() > CONNECT_TIMEOUT => {
@@ -88,16 +86,15 @@ impl Cluster {
         Ok(Arc::new(Self { config, probe, stop: stop.clone(), option_name: options.option_name }))
     }
 
-    pub(crate) fn client(&self) -> &Client<Events> {
-        events::drain(&self.probe);
-        self.probe.client()
+    pub(crate) fn client(&self) -> impl Deref<Target = Client<Events>> + use<> {
+        ProbeClient(self.probe.get())
     }
 
     pub(crate) fn describe_all(
         &self,
         topics: &[impl AsRef<str>],
     ) -> Result<Vec<Result<TopicDescription, Error>>, Error> {
-        lookup::describe(self.client(), topics, &self.stop)
+        lookup::describe(&self.client(), topics, &self.stop)
     }
 
     pub(crate) fn describe(&self, topic: &str) -> Result<TopicDescription, Error> {
@@ -105,7 +102,7 @@ impl Cluster {
     }
 
     pub(crate) fn incarnation_of(&self, topic: &TopicDescription) -> Result<Incarnation, Error> {
-        let cluster = self.probe.client().fetch_cluster_id(TIMEOUT);
+        let cluster = self.client().fetch_cluster_id(TIMEOUT);
         let cluster = cluster.ok_or_else(|| Error::Unavailable("no cluster id yet".into()))?;
         Ok(Incarnation { cluster, topic_id: topic.id })
     }
@@ -116,8 +113,7 @@ impl Cluster {
         topic: &str,
         partitions: impl IntoIterator<Item = i32>,
     ) -> Result<Watermarks, Error> {
-        events::drain(&self.probe);
-        lookup::watermarks(&self.probe, topic, partitions)
+        lookup::watermarks(&self.probe.get(), topic, partitions)
     }
 
     /// A topic's description, and the watermarks of all its partitions.
@@ -128,5 +124,15 @@ impl Cluster {
         let description = self.describe(topic)?;
         let watermarks = self.watermarks(topic, description.partition_ids())?;
         Ok((description, watermarks))
+    }
+}
+
+struct ProbeClient(Arc<BaseConsumer<Events>>);
+
+impl Deref for ProbeClient {
+    type Target = Client<Events>;
+
+    fn deref(&self) -> &Client<Events> {
+        self.0.client()
     }
 }

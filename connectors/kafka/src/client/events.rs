@@ -1,21 +1,43 @@
 //! What librdkafka reports by callback, kept for the thread that owns the client.
 
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use rdkafka::client::OAuthToken;
 use rdkafka::config::RDKafkaLogLevel;
-use rdkafka::consumer::{BaseConsumer, ConsumerContext, Rebalance};
+use rdkafka::consumer::{BaseConsumer, Consumer, ConsumerContext, Rebalance};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
 use rdkafka::producer::{DeliveryResult, ProducerContext};
 use rdkafka::{ClientContext, Statistics};
 
-use crate::login::Login;
+use super::credentials::{Credentials, Fingerprint};
+use super::ffi;
+
+/// librdkafka repeats an error that lasts only every 30 seconds.
+const FAILURE_LIFETIME: Duration = Duration::from_secs(60);
+const RELOAD_INTERVAL: Duration = Duration::from_secs(1);
 
 pub(crate) struct Events {
     log: Mutex<EventLog>,
     pub(super) delivered: Condvar,
-    login: Option<Login>,
+    credentials: Arc<Credentials>,
+    /// That of the credentials that the client was made with.
+    fingerprint: Fingerprint,
+}
+
+/// librdkafka has found a fetch offset out of range, and reset it.
+pub(crate) struct OffsetOutOfRange {
+    pub(crate) message: String,
+}
+
+impl OffsetOutOfRange {
+    /// These are only in the text.
+    pub(crate) fn partition_and_offset(&self) -> Option<(i32, i64)> {
+        number_after(&self.message, " [").zip(number_after(&self.message, "at offset "))
+    }
+}
+
+fn number_after<T: std::str::FromStr>(text: &str, before: &str) -> Option<T> {
+    text.split_once(before)?.1.split(|c: char| !c.is_ascii_digit()).next()?.parse().ok()
 }
 
 pub(crate) struct PartitionEnds {
@@ -32,12 +54,14 @@ pub(crate) enum Rebalanced {
 #[derive(Default)]
 pub(crate) struct EventLog {
     pub(super) connection_error: Option<(Code, String)>,
+    authentication_failed_at: Option<Instant>,
+    reloaded_at: Option<Instant>,
+    is_outdated: bool,
     pub(crate) rebalance: Option<Rebalanced>,
     pub(crate) ends: Vec<PartitionEnds>,
     /// The offset of the latest `PartitionEOF`.
     pub(crate) eof_offset: i64,
-    /// librdkafka's message for each offset that was out of range.
-    pub(crate) resets: Vec<String>,
+    pub(crate) resets: Vec<OffsetOutOfRange>,
     /// The broker that is asked about topics, and since when.
     pub(super) metadata_broker: Option<(i32, Instant)>,
     pub(crate) has_logged: bool,
@@ -48,8 +72,27 @@ pub(crate) struct EventLog {
 }
 
 impl Events {
-    pub(super) fn new(login: Option<Login>) -> Self {
-        Self { log: Mutex::default(), delivered: Condvar::new(), login }
+    pub(super) fn new(credentials: &Arc<Credentials>, fingerprint: Fingerprint) -> Self {
+        let (log, delivered) = Default::default();
+        Self { log, delivered, credentials: credentials.clone(), fingerprint }
+    }
+
+    /// Whether authentication has failed lately, and there are other credentials by now. A broker's
+    /// restart can fail a handshake too, so a failure alone replaces no client.
+    pub(crate) fn needs_new_credentials(&self) -> bool {
+        let mut log = self.recorded();
+        let is_within = |time: Option<Instant>, limit| time.is_some_and(|at| at.elapsed() < limit);
+        if is_within(log.authentication_failed_at, FAILURE_LIFETIME)
+            && !is_within(log.reloaded_at, RELOAD_INTERVAL)
+        {
+            self.credentials.reload();
+            (log.reloaded_at, log.is_outdated) = (Some(Instant::now()), self.has_old_credentials());
+        }
+        log.is_outdated
+    }
+
+    pub(super) fn has_old_credentials(&self) -> bool {
+        self.credentials.fingerprint() != self.fingerprint
     }
 
     pub(crate) fn recorded(&self) -> MutexGuard<'_, EventLog> {
@@ -57,32 +100,26 @@ impl Events {
     }
 }
 
-/// Serves the events of a client that is not otherwise polled. They would pile up, and its bearer
-/// token would run out.
+/// Serves the events of a client that is not otherwise polled, or they would pile up.
 pub(crate) fn drain(client: &BaseConsumer<Events>) {
     // A log event also ends a poll, so an empty queue does not show.
-    (0..16).for_each(|_| drop(client.poll(Duration::ZERO)));
+    let has_logged = || std::mem::take(&mut client.context().recorded().has_logged);
+    while client.poll(Duration::ZERO).is_some() | has_logged() {}
 }
 
 impl ClientContext for Events {
-    const ENABLE_REFRESH_OAUTH_TOKEN: bool = true;
-
-    fn generate_oauth_token(
-        &self,
-        _: Option<&str>,
-    ) -> Result<OAuthToken, Box<dyn std::error::Error>> {
-        let token = self.login.as_ref().ok_or("nothing supplies bearer tokens")?.oauth_token();
-        Ok(token.inspect_err(|why| tracing::warn!("{why}; trying again"))?)
-    }
-
-    fn log(&self, _: RDKafkaLogLevel, facility: &str, message: &str) {
+    fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
         self.recorded().has_logged = true;
+        // These come only if the setting `debug` asks for them.
+        if let RDKafkaLogLevel::Debug = level {
+            return tracing::info!(target: "librdkafka", "{facility} {message}");
+        }
         if matches!(facility, "SESSTMOUT" | "MAXPOLL") {
             self.recorded().session_lost_at = Some(Instant::now());
         }
-        // The only sign that retention has deleted records before they were read.
+        // The only sign that retention has overtaken a running consumer.
         if facility == "OFFSET" && message.contains("out of range") {
-            self.recorded().resets.push(message.to_owned());
+            self.recorded().resets.push(OffsetOutOfRange { message: message.into() });
         }
         tracing::debug!(target: "librdkafka", "{facility} {message}");
     }
@@ -102,12 +139,17 @@ impl ClientContext for Events {
         match error.rdkafka_error_code() {
             // rdkafka drops the offset of this event, which is left only in its text.
             Some(Code::PartitionEOF) => {
-                let offset =
-                    reason.split("at offset ").nth(1).and_then(|rest| rest.split(' ').next());
-                self.recorded().eof_offset = offset.and_then(|text| text.parse().ok()).unwrap_or(0);
+                self.recorded().eof_offset = number_after(reason, "at offset ").unwrap_or(0);
             }
             Some(Code::AllBrokersDown) | None => {}
-            Some(code) => self.recorded().connection_error = Some((code, reason.to_owned())),
+            Some(code) => {
+                let mut log = self.recorded();
+                // With TLS 1.3, a refused client certificate shows only as a failed read.
+                if matches!(code, Code::Authentication | Code::SSL) || reason.contains("SSL") {
+                    log.authentication_failed_at = Some(Instant::now());
+                }
+                log.connection_error = Some((code, reason.to_owned()));
+            }
         }
     }
 }
@@ -127,7 +169,11 @@ impl ProducerContext for Events {
     type DeliveryOpaque = usize;
 
     fn delivery(&self, result: &DeliveryResult<'_>, index: usize) {
-        let code = |(error, _): &(KafkaError, _)| error.rdkafka_error_code().unwrap_or(Code::Fail);
+        let code = |(error, message): &(KafkaError, _)| match error.rdkafka_error_code() {
+            // A record that awaits a retry is in the queue too.
+            Some(Code::PurgeQueue) if ffi::may_be_persisted(message) => Code::PurgeInflight,
+            code => code.unwrap_or(Code::Fail),
+        };
         self.recorded().reports.push((index, result.as_ref().map(drop).map_err(code)));
         self.delivered.notify_one();
     }

@@ -3,13 +3,14 @@
 #![allow(unsafe_code)]
 
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
-use std::ptr;
 use std::time::Duration;
+use std::{ptr, slice};
 
-use rdkafka::ClientContext;
 use rdkafka::bindings::*;
 use rdkafka::client::{Client, OAuthToken};
 use rdkafka::error::RDKafkaErrorCode as Code;
+use rdkafka::message::BorrowedMessage;
+use rdkafka::{ClientContext, TopicPartitionList};
 use zeroize::Zeroizing;
 
 const OPENSSL_INIT_NO_ATEXIT: u64 = 0x0008_0000;
@@ -148,7 +149,7 @@ unsafe fn description(topic: *const rd_kafka_TopicDescription_t) -> Result<Topic
 /// Unless it is null, `first` must point to `count` pointers that outlive the slice.
 unsafe fn listed<'a, T>(first: *mut *const T, count: usize) -> Option<&'a [*const T]> {
     // SAFETY: as the caller promises.
-    let all = (!first.is_null()).then(|| unsafe { std::slice::from_raw_parts(first, count) });
+    let all = (!first.is_null()).then(|| unsafe { slice::from_raw_parts(first, count) });
     Some(all.unwrap_or_default()).filter(|all| all.iter().all(|entry| !entry.is_null()))
 }
 
@@ -159,30 +160,83 @@ fn checked(error: rd_kafka_resp_err_t) -> Result<(), Code> {
     }
 }
 
-/// Gives a client its bearer token, which rdkafka does only while the client is polled.
+/// Gives a client its bearer token. rdkafka can do so only during a poll, and without extensions.
+///
+/// `extensions` has each key followed by its value.
 pub(super) fn set_bearer_token<C: ClientContext>(
     client: &Client<C>,
     given: OAuthToken,
+    extensions: &[CString],
 ) -> Result<(), String> {
     let principal = CString::new(given.principal_name).unwrap_or_default();
     let token = Zeroizing::new([Zeroizing::new(given.token).as_bytes(), b"\0"].concat());
     let token = CStr::from_bytes_with_nul(&token).map_err(|_| "the token holds a NUL")?;
+    let mut extensions: Vec<_> = extensions.iter().map(|text| text.as_ptr()).collect();
     let mut text = [0u8; 256];
-    // SAFETY: both strings end in NUL and are copied, and `text` has the length that is given.
+    // SAFETY: all strings end in NUL and are copied, and both arrays have the lengths given.
     let error = unsafe {
         rd_kafka_oauthbearer_set_token(
             client.native_ptr(),
             token.as_ptr(),
             given.lifetime_ms,
             principal.as_ptr(),
-            ptr::null_mut(),
-            0,
+            extensions.as_mut_ptr(),
+            extensions.len(),
             text.as_mut_ptr().cast(),
             text.len(),
         )
     };
     let why = || CStr::from_bytes_until_nul(&text).unwrap_or_default().to_string_lossy().into();
     checked(error).map_err(|_| why())
+}
+
+/// A record's headers, as keys and values. rdkafka panics on a key that is not UTF-8.
+pub(super) fn headers<'a>(
+    message: &'a BorrowedMessage<'_>,
+) -> impl Iterator<Item = (&'a [u8], Option<&'a [u8]>)> {
+    let mut all = ptr::null_mut();
+    // SAFETY: the message is live, and owns the headers that it parses here.
+    let has_any = checked(unsafe { rd_kafka_message_headers(message.ptr(), &mut all) }).is_ok();
+    (0..).map_while(move |index| {
+        let (mut key, mut value, mut size) = (ptr::null(), ptr::null(), 0);
+        // SAFETY: `all` is set if `has_any`. On success the key ends in NUL, the value is null or
+        // has `size` bytes, and both last as long as the message.
+        has_any.then(|| unsafe {
+            checked(rd_kafka_header_get_all(all, index, &mut key, &mut value, &mut size)).ok()?;
+            let value = (!value.is_null()).then(|| slice::from_raw_parts(value.cast(), size));
+            Some((CStr::from_ptr(key).to_bytes(), value))
+        })?
+    })
+}
+
+/// The metadata of each offset in a list. rdkafka panics on any that is not UTF-8.
+pub(super) fn offset_metadata(list: &TopicPartitionList) -> Vec<String> {
+    // SAFETY: the list has `count` elements, whose metadata is null or has the size given.
+    let read = |index| unsafe {
+        let entry = &*(*list.ptr()).elems.add(index);
+        let (start, size) = (entry.metadata.cast::<u8>(), entry.metadata_size);
+        let bytes = if start.is_null() { &[] } else { slice::from_raw_parts(start, size) };
+        String::from_utf8_lossy(bytes).into_owned()
+    };
+    (0..list.count()).map(read).collect()
+}
+
+/// Whether a record that failed can have reached a broker's log all the same.
+pub(super) fn may_be_persisted(message: &BorrowedMessage<'_>) -> bool {
+    // SAFETY: it only reads the live message.
+    let status = unsafe { rd_kafka_message_status(message.ptr()) };
+    status != rd_kafka_msg_status_t::RD_KAFKA_MSG_STATUS_NOT_PERSISTED
+}
+
+/// A consumer has a member id until it sends LeaveGroup.
+pub(crate) fn has_member_id<C: ClientContext>(client: &Client<C>) -> bool {
+    // SAFETY: the result is null or a new string, which is freed here by librdkafka's allocator.
+    unsafe {
+        let id = rd_kafka_memberid(client.native_ptr());
+        let is_set = !id.is_null() && *id != 0;
+        rd_kafka_mem_free(client.native_ptr(), id.cast());
+        is_set
+    }
 }
 
 #[cfg(test)]

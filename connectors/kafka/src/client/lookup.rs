@@ -25,6 +25,10 @@ impl TopicDescription {
         0..self.partitions.len() as i32
     }
 
+    pub(crate) fn is_under_replicated(&self) -> bool {
+        self.partitions.iter().any(|state| state.in_sync < state.replicas)
+    }
+
     pub(crate) fn leaderless(&self) -> impl Iterator<Item = i32> {
         self.partitions.iter().filter(|state| state.in_sync == 0).map(|state| state.partition)
     }
@@ -228,7 +232,8 @@ mod tests {
         let producer: BaseProducer = given.create().unwrap();
         producer.send(BaseRecord::<(), _>::to("t").payload("row")).unwrap();
         producer.flush(RETRY_TIMEOUT).unwrap();
-        let client = Config::new(&given, None).unwrap().create::<BaseConsumer<Events>>().unwrap();
+        let client =
+            Config::new(&given, None, None).unwrap().create::<BaseConsumer<Events>>().unwrap();
         for _ in 0..50 {
             let failure = RDKafkaRespErr::RD_KAFKA_RESP_ERR_UNKNOWN;
             mock.request_errors(RDKafkaApiKey::ListOffsets, &[failure]);

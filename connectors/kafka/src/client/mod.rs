@@ -2,11 +2,13 @@
 
 pub(crate) mod cluster;
 pub(crate) mod config;
+mod credentials;
 pub(crate) mod events;
 pub(crate) mod ffi;
 pub(crate) mod lookup;
 pub(crate) mod offsets;
 pub(crate) mod record;
+mod renewing;
 pub(crate) mod scanner;
 pub(crate) mod writer;
 

@@ -2,13 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::{Offset, TopicPartitionList};
 
-use super::TIMEOUT;
 use super::events::Events;
+use super::{TIMEOUT, ffi};
 use crate::error::Error;
 use crate::names::Topic;
 
@@ -62,9 +61,23 @@ pub(crate) struct OffsetStore {
     /// Kafka takes offsets only for its own topics. Those of another cluster's topic go into the
     /// metadata of partition 0 of this one.
     pub(crate) anchor: Option<Topic>,
+    /// The anchor's metadata is padded to this length.
+    reserved: usize,
 }
 
 impl OffsetStore {
+    pub(crate) fn new(topic: Topic, incarnation: Incarnation, anchor: Option<Topic>) -> Self {
+        Self { topic, incarnation, anchor, reserved: 0 }
+    }
+
+    /// Makes each commit as long as it will be at the source's present end, so that a broker which
+    /// would refuse that one refuses the first. Returns that length.
+    pub(crate) fn reserve(&mut self, watermarks: &Watermarks) -> usize {
+        let ends = watermarks.iter().map(|(partition, held)| (*partition, held.end)).collect();
+        self.reserved = self.anchor_metadata(&ends).len();
+        self.reserved
+    }
+
     /// What to commit to move on from `before` to `reached`.
     pub(crate) fn entries(
         &self,
@@ -89,9 +102,10 @@ impl OffsetStore {
         partitions: impl IntoIterator<Item = i32>,
     ) -> Result<Committed, Error> {
         if let Some(anchor) = &self.anchor {
-            let metadata =
-                fetch_committed(consumer, anchor, [0])?.pop().map(|(_, _, metadata)| metadata);
-            return self.read_anchor_metadata(&metadata.unwrap_or_default());
+            return match fetch_committed(consumer, anchor, [0])?.pop() {
+                Some((_, _, metadata)) => self.read_anchor_metadata(&metadata),
+                None => Ok(Committed::default()),
+            };
         }
         let mut committed = Committed::default();
         for (partition, offset, metadata) in fetch_committed(consumer, &self.topic, partitions)? {
@@ -108,17 +122,14 @@ impl OffsetStore {
     fn anchor_metadata(&self, offsets: &Offsets) -> String {
         let last = offsets.keys().next_back().copied().unwrap_or(0);
         let each = (0..=last).map(|at| offsets.get(&at).map(i64::to_string).unwrap_or_default());
-        format!(
-            "{} {} {}",
-            self.incarnation.metadata(),
-            self.topic,
-            each.collect::<Vec<_>>().join(",")
-        )
+        let each = each.collect::<Vec<_>>().join(",");
+        let metadata = format!("{} {} {each}", self.incarnation.metadata(), self.topic);
+        format!("{metadata:,<0$}", self.reserved)
     }
 
     fn read_anchor_metadata(&self, metadata: &str) -> Result<Committed, Error> {
         if metadata.is_empty() {
-            return Ok(Committed::default());
+            return Err(Error::OffsetsLost(self.topic.to_string()));
         }
         let foreign = || {
             let why = format!(
@@ -156,12 +167,11 @@ fn fetch_committed(
     let asked = list(topic, partitions.into_iter().map(|at| (at, Offset::Invalid)))?;
     let mut found = Vec::new();
     if asked.count() > 0 {
-        for entry in consumer.committed_offsets(asked, TIMEOUT).map_err(failed)?.elements() {
+        let answer = consumer.committed_offsets(asked, TIMEOUT).map_err(failed)?;
+        for (entry, metadata) in answer.elements().iter().zip(ffi::offset_metadata(&answer)) {
             entry.error().map_err(failed)?;
             if let Offset::Offset(offset) = entry.offset() {
-                // rdkafka panics on metadata that is not UTF-8, and has no call that does not.
-                let metadata = catch_unwind(AssertUnwindSafe(|| entry.metadata().to_owned()));
-                found.push((entry.partition(), offset, metadata.unwrap_or_default()));
+                found.push((entry.partition(), offset, metadata));
             }
         }
     }
@@ -197,7 +207,7 @@ mod tests {
 
     fn store(cluster: &str, topic: &str, id: u128) -> OffsetStore {
         let incarnation = Incarnation { cluster: cluster.into(), topic_id: Some(id) };
-        OffsetStore { topic: topic.into(), incarnation, anchor: Some("target".into()) }
+        OffsetStore::new(topic.into(), incarnation, Some("target".into()))
     }
 
     #[test]
@@ -210,6 +220,18 @@ mod tests {
         assert!(store("b", "t", 1).read_anchor_metadata(&metadata).is_err());
         assert!(store("a", "u", 1).read_anchor_metadata(&metadata).is_err());
         assert!(store("a", "t", 1).read_anchor_metadata(&format!("{metadata}x")).is_err());
+    }
+
+    #[test]
+    fn padding_changes_no_offset_and_dropped_metadata_is_no_fresh_start() {
+        let (mut store, offsets) = (store("a", "t", 1), Offsets::from([(0, 7)]));
+        let length = store.reserve(&[(0, 0..1_000_000), (1, 0..500)].into());
+        let metadata = store.anchor_metadata(&offsets);
+        assert_eq!(
+            (metadata.len(), store.read_anchor_metadata(&metadata).unwrap().offsets),
+            (length, offsets)
+        );
+        assert!(matches!(store.read_anchor_metadata(""), Err(Error::OffsetsLost(_))));
     }
 
     #[test]

@@ -1,13 +1,13 @@
 //! Records on their way in and out.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use blindsieve::GrantId;
 use blindsieve_formats::Framed;
 use rdkafka::Message;
-use rdkafka::message::{BorrowedHeaders, BorrowedMessage, Headers};
+use rdkafka::message::BorrowedMessage;
 
+use super::ffi;
 use crate::error::Position;
 use crate::names::{self, Topic};
 
@@ -30,16 +30,18 @@ pub(crate) enum Body {
 impl Input {
     pub(crate) fn new(topic: &Topic, message: &BorrowedMessage<'_>, is_plaintext: bool) -> Self {
         let (partition, offset) = (message.partition(), message.offset());
+        // The last one counts, as in Java.
+        let header =
+            |key: &str| ffi::headers(message).filter(|(name, _)| *name == key.as_bytes()).last()?.1;
         // Producers are not trusted, so only a selector's headers are read.
-        let headers = message.headers().filter(|_| names::is_subscriber_topic(topic));
-        let number = |key| str::from_utf8(header_in(headers?, key)?).ok()?.parse().ok();
-        let of_writer = message.headers().filter(|_| is_plaintext);
+        let is_forwarded = names::is_subscriber_topic(topic);
+        let number = |key| str::from_utf8(is_forwarded.then(|| header(key))??).ok()?.parse().ok();
         Self {
             position: Position { topic: topic.clone(), partition, offset },
             body: message.payload().map_or(Body::Tombstone, |bytes| Body::Payload(bytes.into())),
             grant: number(names::GRANT).map(GrantId),
             condition: number(names::CONDITION),
-            schema_id: of_writer.and_then(|all| header_in(all, Framed::HEADER)).map(Into::into),
+            schema_id: is_plaintext.then(|| header(Framed::HEADER)).flatten().map(Into::into),
         }
     }
 
@@ -58,13 +60,6 @@ impl Input {
     pub(crate) fn weight(&self) -> usize {
         self.as_ref().len() + 256
     }
-}
-
-/// The last one counts, as in Java.
-fn header_in<'a>(headers: &'a BorrowedHeaders, key: &str) -> Option<&'a [u8]> {
-    // rdkafka panics on a header whose key is not UTF-8, and has no call that does not.
-    let readable = |at| catch_unwind(AssertUnwindSafe(|| headers.try_get(at))).ok()?;
-    (0..headers.count()).rev().filter_map(readable).find(|header| header.key == key)?.value
 }
 
 impl AsRef<[u8]> for Input {

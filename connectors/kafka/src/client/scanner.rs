@@ -2,22 +2,22 @@
 
 use std::time::{Duration, Instant};
 
-use rdkafka::consumer::{BaseConsumer, Consumer};
+use rdkafka::consumer::Consumer;
 use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
 use rdkafka::message::BorrowedMessage;
 use rdkafka::{Message, Offset};
 
 use super::cluster::Cluster;
-use super::events::{self, Events};
 use super::offsets::{self, Watermarks};
 use super::record::Input;
+use super::renewing::RenewingConsumer;
 use super::{TIMEOUT, lookup};
 use crate::error::Error;
 use crate::names::{Names, Topic};
-use crate::worker::{Closing, Stop};
+use crate::worker::Stop;
 
 pub(crate) struct Scanner {
-    consumer: Closing<BaseConsumer<Events>>,
+    consumer: RenewingConsumer,
     stop: Stop,
     is_plaintext: bool,
 }
@@ -27,7 +27,11 @@ impl Scanner {
         // librdkafka wants a group even to read without one. Nothing is committed to it.
         let config = cluster.config.consumer(&names.with("control"));
         let config = config.with("auto.offset.reset", "earliest").with("fetch.wait.max.ms", "10");
-        Ok(Self { consumer: config.create()?, stop: cluster.stop.clone(), is_plaintext: false })
+        Ok(Self {
+            consumer: RenewingConsumer::new(config)?,
+            stop: cluster.stop.clone(),
+            is_plaintext: false,
+        })
     }
 
     pub(crate) fn of_plaintext(self) -> Self {
@@ -36,7 +40,7 @@ impl Scanner {
 
     /// Waits until all of `held` is committed or aborted, and returns what is stable then.
     pub(crate) fn await_stable(&self, topic: &str, held: &Watermarks) -> Result<Watermarks, Error> {
-        lookup::await_stable(&self.consumer, topic, held, &self.stop)
+        lookup::await_stable(&self.consumer.get(), topic, held, &self.stop)
     }
 
     /// Visits each committed record of `wanted`, which must be stable, with its key.
@@ -46,7 +50,7 @@ impl Scanner {
         wanted: &Watermarks,
         mut visit: impl FnMut(Input, Option<&[u8]>) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let consumer = &self.consumer;
+        let consumer = &self.consumer.get();
         let failed = |error| Error::kafka(&error, &format!("topic {topic}"));
         let mut left = wanted.clone();
         left.retain(|_, range| !range.is_empty());
@@ -84,8 +88,11 @@ impl Scanner {
             if last_heard.elapsed() > 2 * TIMEOUT {
                 return Err(Error::Unavailable(format!("topic {topic} cannot be read")));
             }
-            for cause in std::mem::take(&mut consumer.context().recorded().resets) {
-                tracing::warn!("records may have been deleted before they were read: {cause}");
+            for reset in std::mem::take(&mut consumer.context().recorded().resets) {
+                tracing::warn!(
+                    "records may have been deleted before they were read: {}",
+                    reset.message
+                );
             }
             self.stop.check()
         };
@@ -98,6 +105,6 @@ impl Scanner {
 
     /// Serves librdkafka's events, which would otherwise pile up between scans.
     pub(crate) fn drain_events(&self) {
-        events::drain(&self.consumer);
+        self.consumer.get();
     }
 }

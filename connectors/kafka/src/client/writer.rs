@@ -6,8 +6,7 @@ use std::time::{Duration, Instant};
 
 use rdkafka::error::RDKafkaErrorCode as Code;
 use rdkafka::message::{Header, OwnedHeaders};
-use rdkafka::metadata::Metadata;
-use rdkafka::producer::{BaseRecord, Producer, ThreadedProducer};
+use rdkafka::producer::{BaseRecord, Producer, PurgeConfig, ThreadedProducer};
 
 use super::config::Config;
 use super::events::Events;
@@ -19,13 +18,22 @@ use crate::worker::{Closing, Stop};
 
 /// Past this many topics, one list of them all is cheaper than a request for each.
 const SINGLE_LOOKUPS: usize = 8;
+/// How soon added partitions are used. With more topics than that, it takes 30 times as long.
+const METADATA_MAX_AGE: Duration = Duration::from_secs(1);
 
 /// `None` while a record is unacknowledged.
 pub(crate) type DeliveryReport = Option<Result<(), Code>>;
 
 pub(crate) struct Writer {
     pub(crate) producer: Closing<ThreadedProducer<Events>>,
-    partitions: HashMap<Topic, usize>,
+    /// For each topic that has been looked up, how many partitions it has.
+    partitions: HashMap<Topic, PartitionCount>,
+}
+
+struct PartitionCount {
+    count: usize,
+    topic_id: Option<u128>,
+    checked_at: Instant,
 }
 
 impl Writer {
@@ -33,56 +41,74 @@ impl Writer {
         Ok(Self { producer: config.create()?, partitions: HashMap::new() })
     }
 
-    /// Looks each topic up once, and returns those that are missing or denied. A send to a missing
-    /// one would stall for half a minute.
+    pub(crate) fn needs_new_credentials(&self) -> bool {
+        self.producer.context().needs_new_credentials()
+    }
+
+    pub(crate) fn has_old_credentials(&self) -> bool {
+        self.producer.context().has_old_credentials()
+    }
+
+    /// Looks up topics that are new or may have gained partitions, and returns those that are
+    /// missing or denied. A send to a missing one would stall for half a minute.
     pub(crate) fn load_metadata<'a>(
         &mut self,
         topics: impl IntoIterator<Item = &'a Topic>,
         stop: &Stop,
     ) -> Result<Vec<(Topic, Error)>, Error> {
-        let mut new: Vec<_> = topics.into_iter().cloned().collect();
-        new.retain(|topic| !self.partitions.contains_key(topic));
-        // Topics that were looked for in vain come again and again, and cost only this request.
-        let found = lookup::describe(self.producer.client(), &new, stop)?;
-        let (mut present, mut refused) = (Vec::new(), Vec::new());
-        for (topic, found) in new.into_iter().zip(found) {
-            match found {
-                Ok(_) => present.push(topic),
-                Err(error @ (Error::MissingTopic(_) | Error::Denied(_))) => {
-                    refused.push((topic, error));
+        let mut due: Vec<_> = topics.into_iter().cloned().collect();
+        let max_age =
+            METADATA_MAX_AGE * if self.partitions.len() > SINGLE_LOOKUPS { 30 } else { 1 };
+        due.retain(|topic| {
+            self.partitions.get(topic).is_none_or(|known| known.checked_at.elapsed() > max_age)
+        });
+        // Missing topics are asked about again and again, and cost only this request.
+        let found = lookup::describe(self.producer.client(), &due, stop)?;
+        let (mut changed, mut refused) = (Vec::new(), Vec::new());
+        for (topic, found) in due.into_iter().zip(found) {
+            match (found, self.partitions.get_mut(&topic)) {
+                // A broker with stale metadata may report fewer partitions.
+                (Ok(now), Some(known))
+                    if now.id == known.topic_id && now.partitions.len() <= known.count =>
+                {
+                    known.checked_at = Instant::now();
                 }
-                Err(other) => return Err(other),
+                (Ok(now), _) => changed.push((topic, now)),
+                (Err(error @ (Error::MissingTopic(_) | Error::Denied(_))), _) => {
+                    refused.push((topic, error))
+                }
+                (Err(other), _) => return Err(other),
             }
         }
         // Unlike a description, metadata also tells librdkafka where to send.
-        if !present.is_empty() && self.partitions.len() + present.len() > SINGLE_LOOKUPS {
-            self.cache_partition_counts(&self.metadata(None)?);
-        }
-        for topic in present {
-            if !self.partitions.contains_key(&topic) {
-                self.cache_partition_counts(&self.metadata(Some(&topic))?);
-            }
-            if !self.partitions.contains_key(&topic) {
-                return Err(Error::Unavailable(format!("only some brokers know topic {topic}")));
-            }
+        let all =
+            (changed.len() > SINGLE_LOOKUPS).then(|| self.partition_counts(None)).transpose()?;
+        for (topic, now) in changed {
+            let count = match all.as_ref().and_then(|all| all.get(&*topic)) {
+                Some(count) => Some(*count),
+                None => self.partition_counts(Some(&topic))?.remove(&*topic),
+            };
+            let lagging = || Error::Unavailable(format!("the brokers differ about topic {topic}"));
+            let count = count.filter(|count| *count >= now.partitions.len()).ok_or_else(lagging)?;
+            let known = PartitionCount { count, topic_id: now.id, checked_at: Instant::now() };
+            self.partitions.insert(topic, known);
         }
         Ok(refused)
     }
 
-    fn metadata(&self, topic: Option<&str>) -> Result<Metadata, Error> {
+    fn partition_counts(&self, topic: Option<&str>) -> Result<HashMap<String, usize>, Error> {
         let timeout = if topic.is_some() { TIMEOUT } else { 4 * TIMEOUT };
         let subject = topic.map_or("all topics".into(), |topic| format!("topic {topic}"));
         tracing::debug!("looking up {subject}");
         let metadata = self.producer.client().fetch_metadata(topic, timeout);
-        metadata.map_err(|error| Error::kafka(&error, &subject))
+        let metadata = metadata.map_err(|error| Error::kafka(&error, &subject))?;
+        let known = metadata.topics().iter().filter(|topic| topic.error().is_none());
+        Ok(known.map(|topic| (topic.name().into(), topic.partitions().len())).collect())
     }
 
-    fn cache_partition_counts(&mut self, metadata: &Metadata) {
-        for topic in metadata.topics().iter().filter(|topic| topic.error().is_none()) {
-            if let count @ 1.. = topic.partitions().len() {
-                self.partitions.entry(topic.name().into()).or_insert(count);
-            }
-        }
+    /// Fails all unacknowledged records: with `PurgeQueue` those that no broker can have written.
+    pub(crate) fn purge(&self) {
+        self.producer.purge(PurgeConfig::default().queue().inflight());
     }
 
     /// Sends the records, waiting whenever the queue is full, and returns each one's report.
@@ -133,7 +159,7 @@ impl Writer {
         record.key = output.key.as_deref();
         record.payload = output.payload.as_deref();
         let hash_and_count = output.partition_hash.zip(self.partitions.get(&output.topic));
-        record.partition = hash_and_count.map(|(hash, &count)| (hash % count as u64) as i32);
+        record.partition = hash_and_count.map(|(hash, known)| (hash % known.count as u64) as i32);
         record.headers = (!output.headers.is_empty()).then(|| {
             output.headers.iter().fold(OwnedHeaders::new(), |headers, (key, value)| {
                 headers.insert(Header { key, value: Some(value) })

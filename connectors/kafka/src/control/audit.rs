@@ -40,7 +40,7 @@ pub(super) struct Audit<'a> {
 
 impl<'a> Audit<'a> {
     pub(super) fn new(cluster: &'a Cluster, any_topic: &str) -> Result<Self, Error> {
-        let brokers = lookup::brokers(cluster.client(), any_topic, &cluster.stop)?;
+        let brokers = lookup::brokers(&cluster.client(), any_topic, &cluster.stop)?;
         let admin = cluster.config.create()?;
         Ok(Self {
             cluster,

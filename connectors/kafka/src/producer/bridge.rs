@@ -2,6 +2,7 @@ use blindsieve::{PublicKey, Row};
 use blindsieve_formats::NoRow;
 
 use super::sealing::Sealing;
+use crate::client::RETRY_TIMEOUT;
 use crate::client::cluster::Cluster;
 use crate::client::record::Input;
 use crate::error::{Error, Position};
@@ -14,7 +15,7 @@ use crate::source::{Anchor, SourceSpec};
 use crate::stage::batch_sizer::BatchSizer;
 use crate::stage::dead_letter::Reason;
 use crate::stage::{self, Batch, Runner, Stage, Totals};
-use crate::worker::Worker;
+use crate::worker::{self, Worker};
 
 /// Seals the records of a topic into the stream, exactly once, until `shutdown` resolves.
 ///
@@ -51,11 +52,25 @@ pub async fn produce_from_topic(
             on_skipped,
             meter: meter.clone(),
         };
+        let count = |cluster: &Cluster, topic: &str| {
+            let found = worker::retry_for(RETRY_TIMEOUT, &stop, || cluster.describe(topic))?;
+            Ok::<_, Error>(found.partitions.len())
+        };
+        let in_stream = count(&cluster, &names.sealed())?;
         let group = options.group_or(names.with(&format!("produce.{topic}")));
         let (origin, anchor) = match Cluster::other(&options, &topic, &stop)? {
             Some(other) => (other, Some(Anchor { cluster, topic: names.sealed() })),
             None => (cluster, None),
         };
+        let in_source = count(&origin, &topic)?;
+        if in_source < in_stream && options.partition_by.is_none() {
+            tracing::warn!(
+                "topic {topic} fills only {in_source} of the stream's {in_stream} partitions, since \
+                 its order is kept, so no more selectors than that can work. To use all, give {} a \
+                 column with many values, or add partitions to {topic}",
+                (options.option_name)(Hint::PartitionBy)
+            );
+        }
         let spec = SourceSpec { origin, topic, is_plaintext: true, group, anchor };
         Runner::run(bridge, spec, &options, meter)
     })?;

@@ -13,11 +13,12 @@ use futures::channel::oneshot;
 use rdkafka::error::RDKafkaErrorCode as Code;
 
 use super::sealing::Sealing;
+use super::sender::{OUTAGE_TIMEOUT, Sender};
 use crate::client::RETRY_TIMEOUT;
 use crate::client::cluster::Cluster;
 use crate::client::record::Output;
-use crate::client::writer::Writer;
 use crate::error::Error;
+use crate::hint::Hint;
 use crate::metrics::{Meter, Role};
 use crate::names::Names;
 use crate::options::Options;
@@ -25,9 +26,6 @@ use crate::stage::Batch;
 use crate::stage::batch_sizer::BatchSizer;
 use crate::stage::byte_limit::BatchByteLimit;
 use crate::worker::{self, Stop};
-
-/// How long a producer waits for Kafka to come back, as `message.timeout.ms` does by default.
-const OUTAGE_TIMEOUT: Duration = Duration::from_secs(300);
 
 pub(super) type Reply = oneshot::Sender<Result<(), Error>>;
 pub(super) type SetAside = Box<dyn FnMut(&RawRow, &ReadError) -> io::Result<()> + Send>;
@@ -49,7 +47,7 @@ pub(super) struct Shared {
 
 pub(super) struct Engine {
     pub(super) sealing: Sealing,
-    writer: Writer,
+    sender: Sender,
     sizer: BatchSizer,
     byte_limit: BatchByteLimit,
     set_aside: Option<SetAside>,
@@ -67,16 +65,13 @@ impl Engine {
         let meter = Meter::new(options.metrics.as_ref(), &names.stream, Role::Producer);
         let cluster = Cluster::of_stream(options, &names.sealed(), stop)?;
         let config = cluster.config.producer(options.budget.record_bytes, false);
-        let mut writer = Writer::new(&config)?;
-        let sealing = Sealing::new(&cluster, (key, &names), options, &meter)?;
-        let refused = worker::retry_for(RETRY_TIMEOUT, stop, || {
-            writer.load_metadata([&sealing.sealed], stop)
-        })?;
-        refused.into_iter().try_for_each(|(_, error)| Err(error))?;
-        meter.ready(true);
         let (sizer, byte_limit) =
             (BatchSizer::new(), BatchByteLimit::new(config.delivery_timeout()));
-        Ok(Self { sealing, writer, sizer, byte_limit, set_aside: None, shared, meter })
+        let mut sender = Sender::new(config, names.sealed(), stop.clone())?;
+        let sealing = Sealing::new(&cluster, (key, &names), options, &meter)?;
+        worker::retry_for(RETRY_TIMEOUT, stop, || sender.refresh())?;
+        meter.ready(true);
+        Ok(Self { sealing, sender, sizer, byte_limit, set_aside: None, shared, meter })
     }
 
     /// Runs until every handle is dropped, or something fails. Jobs that are left go unanswered,
@@ -107,7 +102,10 @@ impl Engine {
         let start = Instant::now();
         if queue.iter().any(|job| matches!(job, Job::Row(..))) {
             // These rows were taken first, so each is sealed with a key published before it.
-            worker::retry_for(OUTAGE_TIMEOUT, &self.shared.stop, || self.sealing.refresh())?;
+            let stop = &self.shared.stop;
+            worker::retry_for(OUTAGE_TIMEOUT, stop, || {
+                self.sealing.refresh().and_then(|()| self.sender.refresh())
+            })?;
         }
         let mut batch = Batch::default();
         self.sizer.begin(self.sealing.pairs_per_row(), self.byte_limit.bytes);
@@ -164,22 +162,28 @@ impl Engine {
     }
 
     fn deliver(
-        &self,
+        &mut self,
         outputs: &[Output],
         replies: Vec<Option<Reply>>,
         start: Instant,
     ) -> Result<(), Error> {
-        let (mut stopping_for, mut warning) = (0, worker::ThrottledWarning::default());
-        let reports = self.writer.deliver(&outputs.iter().collect::<Vec<_>>(), |_| {
-            warning.warn("waiting for Kafka to acknowledge rows");
-            stopping_for += u32::from(self.shared.stop.check().is_err());
-            stopping_for > 3
-        });
+        let reports = self.sender.send(outputs);
         let topic = &self.sealing.sealed;
         let results = reports.into_iter().map(|report| match report.ok_or(Error::Stopped)? {
             Ok(()) => Ok(()),
             Err(code @ (Code::MessageTimedOut | Code::TopicAuthorizationFailed)) => {
                 Err(Error::of_code(code, &code.to_string(), &format!("topic {topic}")))
+            }
+            Err(Code::PurgeQueue | Code::PurgeInflight) => Err(Error::Authentication(
+                "the credentials changed while rows were unacknowledged; some may be written"
+                    .into(),
+            )),
+            Err(code @ Code::MessageSizeTooLarge) => {
+                let limit = (self.sealing.options.option_name)(Hint::RecordBytes);
+                let why = format!(
+                    "{code}; {limit} also bounds a batch, so keep it within max.message.bytes"
+                );
+                Err(Error::Refused(topic.to_string(), why))
             }
             Err(code) => Err(Error::Refused(topic.to_string(), code.to_string())),
         });

@@ -3,6 +3,7 @@
 mod bridge;
 mod engine;
 mod sealing;
+mod sender;
 
 use std::collections::VecDeque;
 use std::pin::Pin;

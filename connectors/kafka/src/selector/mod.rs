@@ -218,6 +218,10 @@ impl Stage for Selecting {
         totals
     }
 
+    fn subscriber_topics(&self) -> &[Topic] {
+        &self.matcher.topics
+    }
+
     fn refused(&mut self, Refusal { topic, size, error }: Refusal) -> Result<(), Error> {
         match self.matcher.topics.iter().position(|known| *known == topic) {
             Some(token) => {

@@ -78,7 +78,7 @@ fn run(
     await_selectors(
         &cluster,
         &names,
-        &OffsetStore { topic: sealed.clone(), incarnation, anchor: None },
+        &OffsetStore::new(sealed.clone(), incarnation, None),
         &watermarks,
     )?;
     while let Err(error) = replay.pass(&names, &watermarks) {

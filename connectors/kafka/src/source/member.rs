@@ -8,12 +8,14 @@ use rdkafka::error::RDKafkaErrorCode as Code;
 use super::assignment::Event;
 use crate::client::config::Config;
 use crate::client::events::{Events, Rebalanced};
+use crate::client::ffi;
 use crate::error::Error;
 use crate::names::Topic;
-use crate::worker::Closing;
+use crate::worker::{self, Closing};
 
 /// A static member that is fenced twice within this time has a duplicate.
 const FENCING_WINDOW: Duration = Duration::from_secs(60);
+const LEAVE_TIMEOUT: Duration = Duration::from_secs(3);
 
 pub(super) struct Member {
     pub(super) consumer: Closing<BaseConsumer<Events>>,
@@ -21,7 +23,6 @@ pub(super) struct Member {
     topic: Topic,
     /// What errors are said to be about.
     pub(super) subject: String,
-    has_assignment: bool,
     fencing: Fencing,
 }
 
@@ -40,7 +41,6 @@ impl Member {
             config,
             subject: format!("topic {topic} or group {group}"),
             topic,
-            has_assignment: false,
             fencing: Fencing::default(),
         })
     }
@@ -52,14 +52,13 @@ impl Member {
 
     /// Starts again with a new consumer.
     pub(super) fn rejoin(&mut self) -> Result<(), Error> {
-        (self.consumer, self.has_assignment) = (self.config.create()?, false);
+        self.consumer = self.config.create()?;
         self.subscribe()
     }
 
     /// The latest rebalance callback since the last call.
     pub(super) fn take_rebalance(&mut self) -> Option<Event> {
         let rebalance = self.consumer.context().recorded().rebalance.take()?;
-        self.has_assignment = matches!(rebalance, Rebalanced::Assigned(_));
         Some(match rebalance {
             Rebalanced::Assigned(partitions) => Event::Assigned(partitions),
             Rebalanced::Revoked => Event::Revoked,
@@ -75,8 +74,6 @@ impl Member {
 
     /// Succeeds if a new consumer may take over after this fatal error.
     pub(super) fn check_fatal(&mut self, reported: Code) -> Result<(), Error> {
-        // librdkafka gives up the partitions without a rebalance callback.
-        self.has_assignment = false;
         let fatal = self.consumer.client().fatal_error();
         let session_lost_at = self.consumer.context().recorded().session_lost_at;
         let (code, why) = fatal.unwrap_or((reported, reported.to_string()));
@@ -91,14 +88,27 @@ impl Member {
 }
 
 impl Drop for Member {
+    /// A static member that merely closes keeps its partitions until its session times out.
+    /// librdkafka sends its LeaveGroup only once an unsubscription has run its course before the
+    /// close, and puts that off during a rebalance.
     fn drop(&mut self) {
-        // A static member that merely closes keeps its partitions until its session times out.
-        self.consumer.unsubscribe();
-        let start = Instant::now();
-        while self.has_assignment && start.elapsed() < Duration::from_millis(500) {
-            drop(self.consumer.poll(Duration::from_millis(10)));
-            self.take_rebalance();
-        }
+        let (consumer, start) = (self.consumer.shared(), Instant::now());
+        worker::within(LEAVE_TIMEOUT, move || {
+            let poll_until_joined = |is_joined: bool| {
+                let may_wait =
+                    || start.elapsed() < LEAVE_TIMEOUT && consumer.client().fatal_error().is_none();
+                while may_wait() && ffi::has_member_id(consumer.client()) != is_joined {
+                    // Fetched records may be queued ahead of the rebalance.
+                    while consumer.poll(Duration::from_millis(5)).is_some() && may_wait() {}
+                }
+            };
+            // The broker may have its first JoinGroup already, and leaving takes the answer.
+            if consumer.subscription().is_ok_and(|topics| topics.count() > 0) {
+                poll_until_joined(true);
+                consumer.unsubscribe();
+                poll_until_joined(false);
+            }
+        });
     }
 }
 

@@ -1,11 +1,12 @@
 //! A topic's records, from a consumer group's committed offsets on.
 //!
-//! [`Source`] does the I/O. Its submodules, `member` aside, only decide.
+//! [`Source`] does the I/O. Its submodules only decide, but for `member` and `reset`.
 
 mod assignment;
 mod backlog;
 mod lag;
 mod member;
+mod reset;
 mod start;
 mod topic_watcher;
 
@@ -20,18 +21,23 @@ use member::Member;
 use rdkafka::consumer::{BaseConsumer, CommitMode, Consumer, ConsumerGroupMetadata};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
 use rdkafka::{Offset, TopicPartitionList};
+pub(crate) use reset::reset_offsets;
 use start::Start;
 use topic_watcher::{Change, TopicWatcher};
 
 use crate::client::cluster::Cluster;
 use crate::client::events::Events;
-use crate::client::offsets::{self, Committed, OffsetStore, Offsets};
+use crate::client::ffi::TopicDescription;
+use crate::client::offsets::{self, Committed, OffsetStore, Offsets, Watermarks};
 use crate::client::record::Input;
 use crate::client::{RETRY_TIMEOUT, lookup};
 use crate::error::Error;
 use crate::metrics::Meter;
 use crate::names::Topic;
 use crate::worker::{self, Closing, ThrottledWarning};
+
+/// The brokers' default `offset.metadata.max.bytes`.
+const DEFAULT_METADATA_BYTES: usize = 4096;
 
 type Client = Closing<BaseConsumer<Events>>;
 
@@ -57,6 +63,11 @@ impl SourceSpec {
         self.anchor.as_ref().map_or(&self.origin, |anchor| &anchor.cluster)
     }
 
+    fn offset_store(&self, found: &TopicDescription) -> Result<OffsetStore, Error> {
+        let anchor = self.anchor.as_ref().map(|anchor| anchor.topic.clone());
+        Ok(OffsetStore::new(self.topic.clone(), self.origin.incarnation_of(found)?, anchor))
+    }
+
     /// A consumer on the source's cluster, if the group's member is on another.
     fn separate_fetcher(&self) -> Result<Option<Client>, Error> {
         let create = |_| self.origin.config.source(&self.group).create();
@@ -70,11 +81,12 @@ pub(crate) struct Source {
     spec: SourceSpec,
     store: OffsetStore,
     watcher: TopicWatcher,
+    anchor_watcher: Option<TopicWatcher>,
     assignment: Assignment,
     pub(crate) backlog: Backlog,
     paused: Option<TopicPartitionList>,
-    /// Partitions for which lost records were reported, which is done once.
-    reported: BTreeSet<i32>,
+    /// Each loss is reported once. It is known by its partition, and the group's offset if it had one.
+    reported: BTreeSet<(i32, Option<i64>)>,
     lag: Lag,
     meter: Meter,
     warning: ThrottledWarning,
@@ -88,12 +100,17 @@ impl Source {
         meter: Meter,
     ) -> Result<Self, Error> {
         let (origin, topic) = (&spec.origin, spec.topic.clone());
-        let anchor = spec.anchor.as_ref().map(|anchor| anchor.topic.clone());
-        let mode = if anchor.is_some() { Mode::Anchored } else { Mode::Subscribed };
-        let subscribed = anchor.clone().unwrap_or(topic.clone());
-        let member = Member::new(&spec.group_cluster().config, subscribed, &spec.group, instance)?;
+        let (mode, config, subscribed) = match &spec.anchor {
+            None => (Mode::Subscribed, origin.config.clone(), topic.clone()),
+            // The anchor's own offsets mean nothing, so their absence must stop nobody.
+            Some(Anchor { cluster, topic }) => {
+                let config = cluster.config.clone().with("auto.offset.reset", "earliest");
+                (Mode::Anchored, config, topic.clone())
+            }
+        };
+        let member = Member::new(&config, subscribed, &spec.group, instance)?;
         let separate_fetcher = spec.separate_fetcher()?;
-        let (found, incarnation, end) = worker::retry_for(RETRY_TIMEOUT, &origin.stop, || {
+        let (found, store, end) = worker::retry_for(RETRY_TIMEOUT, &origin.stop, || {
             let found = origin.describe(&topic)?;
             let end = until_end.then(|| origin.watermarks(&topic, found.partition_ids()));
             let (end, fetcher) = (end.transpose()?, separate_fetcher.as_ref());
@@ -105,8 +122,13 @@ impl Source {
                     &origin.stop,
                 )?;
             }
-            origin.incarnation_of(&found).map(|incarnation| (found, incarnation, end))
+            spec.offset_store(&found).map(|store| (found, store, end))
         })?;
+        let watch = |anchor: &Anchor| {
+            let describe = || anchor.cluster.describe(&anchor.topic);
+            worker::retry_for(RETRY_TIMEOUT, &origin.stop, describe).map(TopicWatcher::new)
+        };
+        let anchor_watcher = spec.anchor.as_ref().map(watch).transpose()?;
         member.subscribe()?;
         Ok(Self {
             member,
@@ -116,7 +138,8 @@ impl Source {
             assignment: Assignment::new(mode, instance.is_some()),
             backlog: Backlog::new(topic.clone(), end),
             lag: Lag::new(topic.clone(), meter.clone()),
-            store: OffsetStore { topic, incarnation, anchor },
+            store,
+            anchor_watcher,
             paused: None,
             reported: BTreeSet::new(),
             meter,
@@ -135,12 +158,27 @@ impl Source {
         self.apply_backpressure()?;
         let is_usable =
             (self.separate_fetcher.is_none() || self.poll(false)?) && self.poll(true)?;
+        let is_outdated = |client: &Client| client.context().needs_new_credentials();
+        if is_outdated(&self.member.consumer) || is_outdated(self.fetcher()) {
+            tracing::info!("authentication has failed; trying the new credentials");
+            return self.rejoin();
+        }
         if is_usable { Ok(()) } else { self.rejoin() }
     }
 
     /// Makes sure that the pending records follow on from the group's offsets, in the same
     /// incarnation of the topic, and that no partition goes unread. If not, it drops them.
     pub(crate) fn verify(&mut self) -> Result<(), Error> {
+        if let Some((anchor, watcher)) = self.spec.anchor.as_ref().zip(self.anchor_watcher.as_mut())
+            && check_topic(watcher, &anchor.cluster, &anchor.topic)? == Some(Change::Recreated)
+        {
+            // Kafka has deleted the group's offsets with it.
+            tracing::warn!(
+                "topic {} was recreated, and is filled from the source's start",
+                anchor.topic
+            );
+            self.rejoin()?;
+        }
         match check_topic(&mut self.watcher, &self.spec.origin, &self.spec.topic)? {
             Some(Change::Recreated) => self.restart_on_recreated_topic()?,
             Some(Change::PartitionsAdded) => self.apply(Event::PartitionsAdded),
@@ -227,11 +265,18 @@ impl Source {
         self.assignment.apply(event);
         if self.epoch() != epoch {
             self.separate_fetcher.iter().for_each(|fetcher| drop(fetcher.unassign()));
-            self.watcher.checked_at = None;
+            self.recheck_topics();
             self.lag = Lag::new(self.spec.topic.clone(), self.meter.clone());
             self.backlog.clear();
         }
         self.meter.ready(self.assignment.reading().is_some());
+    }
+
+    fn recheck_topics(&mut self) {
+        self.anchor_watcher
+            .iter_mut()
+            .chain([&mut self.watcher])
+            .for_each(|topic| topic.checked_at = None);
     }
 
     fn restart_on_recreated_topic(&mut self) -> Result<(), Error> {
@@ -240,7 +285,8 @@ impl Source {
             return Err(Error::Remade(topic.to_string()));
         }
         self.report_loss(format_args!("topic {topic} was made again, and is read from its start"));
-        self.reported = self.watcher.latest.partition_ids().collect();
+        self.reported =
+            self.watcher.latest.partition_ids().map(|partition| (partition, None)).collect();
         self.store.incarnation.topic_id = self.watcher.latest.id;
         self.rejoin()?;
         self.store.incarnation = self.spec.origin.incarnation_of(&self.watcher.latest)?;
@@ -253,30 +299,56 @@ impl Source {
         let committed = self.committed(partitions.iter())?;
         let mut offsets = committed.offsets.clone();
         offsets.retain(|partition, _| partitions.contains(partition));
-        let unknown = partitions.iter().filter(|partition| !offsets.contains_key(partition));
-        for (partition, held) in origin.watermarks(&topic, unknown.copied())? {
-            let start = Start::of(partition, &committed, &held);
-            let place = format!("topic {topic}, partition {partition}");
+        // One partition's outage must not hold up the others. librdkafka checks its offset later.
+        let offline: Vec<_> = self.watcher.latest.leaderless().collect();
+        let asked =
+            partitions.iter().filter(|at| !offsets.contains_key(at) || !offline.contains(at));
+        let (watermarks, mut skipped) =
+            (origin.watermarks(&topic, asked.copied())?, Offsets::new());
+        for (&partition, held) in &watermarks {
+            let start = Start::of(partition, &committed, held);
+            let (place, loss) =
+                (format!("topic {topic}, partition {partition}"), start.loss(&self.spec.group));
             if matches!(start, Start::Reset(..)) && origin.config.forbids_offset_reset() {
-                return Err(Error::Kafka(format!(
-                    "{place}: no offset, and auto.offset.reset=error"
-                )));
+                let why = loss.filter(|_| start.expired_offset().is_some());
+                let why = why.map_or("no offset".into(), |loss| format!("it {loss}"));
+                return Err(Error::Kafka(format!("{place}: {why}, and auto.offset.reset=error")));
             }
-            if let Some(loss) = start.loss(&self.spec.group)
-                && self.reported.insert(partition)
-            {
-                self.report_loss(format_args!("{place} {loss}"));
+            if let Some(loss) = loss {
+                if self.reported.insert((partition, start.expired_offset())) {
+                    self.report_loss(format_args!("{place} {loss}"));
+                }
+                skipped.insert(partition, start.offset());
             }
             offsets.insert(partition, start.offset());
         }
-        if self.assignment.mode == Mode::Anchored || !committed.outdated.is_empty() {
+        if self.assignment.mode == Mode::Anchored || !skipped.is_empty() {
             let starts = offsets::list(&topic, offsets::at(&offsets))?;
             self.fetcher().assign(&starts).map_err(|error| self.error(&error))?;
             self.backlog.clear();
         }
+        // Committing past the loss keeps an empty partition from being reported at every start.
+        skipped
+            .iter()
+            .for_each(|(&partition, &start)| self.backlog.skip_to(partition, start, start));
+        if self.assignment.mode == Mode::Anchored {
+            self.reserve_metadata(&watermarks);
+        }
         self.backlog.finished.extend(offsets);
         self.apply(Event::Positioned(partitions));
         Ok(())
+    }
+
+    fn reserve_metadata(&mut self, watermarks: &Watermarks) {
+        let bytes = self.store.reserve(watermarks);
+        // Each offset gains a digit when its partition has grown tenfold.
+        if bytes + watermarks.len() > DEFAULT_METADATA_BYTES {
+            tracing::warn!(
+                "the offsets of topic {} take {bytes} bytes, and will grow; check that \
+                 offset.metadata.max.bytes is well above that on the brokers that are written to",
+                self.spec.topic
+            );
+        }
     }
 
     fn report_loss(&self, cause: impl std::fmt::Display) {
@@ -320,7 +392,7 @@ impl Source {
                 None if std::mem::take(&mut consumer.context().recorded().has_logged) => continue,
                 None => return Ok(true),
             }
-            self.watcher.checked_at = None;
+            self.recheck_topics();
             if self.backlog.is_full() {
                 return Ok(true);
             }
@@ -363,7 +435,14 @@ impl Source {
         let mut log = self.fetcher().context().recorded();
         let (resets, ends) = (std::mem::take(&mut log.resets), std::mem::take(&mut log.ends));
         drop(log);
-        resets.iter().for_each(|cause| self.report_loss(cause));
+        for reset in resets {
+            let place = reset.partition_and_offset();
+            if place
+                .is_none_or(|(partition, offset)| self.reported.insert((partition, Some(offset))))
+            {
+                self.report_loss(reset.message);
+            }
+        }
         for ends in ends.iter().filter(|_| self.assignment.reading().is_some()) {
             if let Some(finished) = self.backlog.finished.get(&ends.partition) {
                 self.lag.update(ends, *finished, Instant::now());
@@ -382,6 +461,6 @@ fn check_topic(
     if !watcher.is_due(Instant::now()) {
         return Ok(None);
     }
-    let brokers_agree = |id| lookup::is_agreed(cluster.client(), topic, id, &cluster.stop);
+    let brokers_agree = |id| lookup::is_agreed(&cluster.client(), topic, id, &cluster.stop);
     watcher.observe(topic, cluster.describe(topic), brokers_agree, Instant::now())
 }

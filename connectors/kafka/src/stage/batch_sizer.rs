@@ -6,6 +6,8 @@ use blindsieve::Backend;
 
 /// Long enough to spread a transaction's cost, short enough to answer a rebalance or a signal.
 const BATCH_TIME: Duration = Duration::from_millis(400);
+/// Where transactions are slow, as with thousands of topics, a batch may take as long as one does.
+const MAX_BATCH_TIME: Duration = Duration::from_secs(3);
 /// Miller-loop pairs that one thread gets through in about a quarter of that time.
 const PAIRS_AT_ONCE: usize = 1024;
 const MAX_SLICE: usize = 256;
@@ -22,6 +24,7 @@ pub(crate) struct BatchSizer {
     threads: usize,
     has_lanes: bool,
     start: Instant,
+    batch_time: Duration,
     pairs_per_row: usize,
     /// The batch ends once it has made this many bytes.
     room: usize,
@@ -45,6 +48,7 @@ impl BatchSizer {
             threads: rayon::current_num_threads(),
             has_lanes: Backend::current().name() == "lanes",
             start: Instant::now(),
+            batch_time: BATCH_TIME,
             pairs_per_row: 1,
             room: 0,
             handed_out: Default::default(),
@@ -59,6 +63,10 @@ impl BatchSizer {
         (self.pairs_per_row, self.room) = (pairs_per_row.max(1), room);
     }
 
+    pub(super) fn observe_commit(&mut self, took: Duration) {
+        self.batch_time = took.clamp(BATCH_TIME, MAX_BATCH_TIME);
+    }
+
     /// One row can give a record for each subscriber, so a slice may have to be cut short.
     pub(crate) fn has_room(&self, made: usize) -> bool {
         made < self.room
@@ -71,7 +79,8 @@ impl BatchSizer {
 
     fn slice_after(&mut self, done: usize, made: usize, spent: Duration) -> Option<usize> {
         let before = std::mem::replace(&mut self.handed_out, Checkpoint { done, made, spent });
-        let (took, left) = (spent.saturating_sub(before.spent), BATCH_TIME.saturating_sub(spent));
+        let (took, left) =
+            (spent.saturating_sub(before.spent), self.batch_time.saturating_sub(spent));
         if let rows @ 1.. = done.saturating_sub(before.done) {
             self.bytes_per_row = (made - before.made) / rows;
             self.time_per_row = Some(took.div_f64(rows as f64));
@@ -131,6 +140,15 @@ mod tests {
         assert_eq!(sizer.slice_after(1000, 0, millis(1)), Some(864));
         // It never waits for a whole pass.
         assert_eq!(sizer.next(&[(); 3], 0, 0).map(<[()]>::len), Some(3));
+    }
+
+    #[test]
+    fn a_batch_lasts_as_long_as_a_slow_transaction_within_a_bound() {
+        let (mut sizer, seconds) = (begun(false, 1, usize::MAX), Duration::from_secs);
+        assert_eq!(sizer.slice_after(10, 0, seconds(2)), None);
+        sizer.observe_commit(seconds(20));
+        assert!(sizer.slice_after(10, 0, seconds(2)).is_some());
+        assert_eq!(sizer.slice_after(20, 0, seconds(3)), None);
     }
 
     #[test]

@@ -8,6 +8,9 @@ const MIN: usize = 4 << 10;
 const MAX: usize = 16 << 20;
 /// Each topic of a batch costs time whatever its bytes, so with this many, small batches do not pay.
 const MANY_TOPICS: usize = 100;
+/// For that many topics. It is what the producer's queue holds.
+const MAX_FOR_MANY: usize = 64 << 20;
+const MAX_GROWTH: f64 = 8.0;
 
 pub(crate) struct BatchByteLimit {
     pub(crate) bytes: usize,
@@ -27,8 +30,12 @@ impl BatchByteLimit {
         if took > target {
             let in_time = written as f64 * target.div_duration_f64(took);
             self.bytes = (in_time as usize).clamp(MIN, self.bytes);
+        } else if written == sent && topics >= MANY_TOPICS {
+            // At worst, time grows in step with bytes.
+            let in_time = sent as f64 * target.div_duration_f64(took).min(MAX_GROWTH);
+            self.bytes = (in_time as usize).clamp(self.bytes, MAX_FOR_MANY);
         } else if written == sent && 2 * took < target {
-            self.bytes = (2 * sent).clamp(self.bytes, MAX);
+            self.bytes = (2 * sent).min(MAX).max(self.bytes);
         }
     }
 }
@@ -49,8 +56,10 @@ mod tests {
         assert_eq!(byte_limit.bytes, MAX);
         byte_limit.observe(MAX, 1, 0, 30 * second);
         assert_eq!(byte_limit.bytes, MIN);
-        // One row for a crowd is slow for its topics, and the next batch takes two.
+        // One row for a crowd is slow for its topics, and the next batch takes what fits in time.
         byte_limit.observe(INITIAL, 800, INITIAL, 6 * second);
-        assert_eq!(byte_limit.bytes, 2 * INITIAL);
+        assert_eq!(byte_limit.bytes, 5 * INITIAL / 2);
+        (0..2).for_each(|_| byte_limit.observe(byte_limit.bytes, 800, byte_limit.bytes, second));
+        assert_eq!(byte_limit.bytes, MAX_FOR_MANY);
     }
 }

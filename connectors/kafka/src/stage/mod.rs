@@ -6,6 +6,7 @@ pub(crate) mod byte_limit;
 pub(crate) mod dead_letter;
 mod diagnosis;
 pub(crate) mod failure;
+mod topic_check;
 mod transactional_id;
 pub(crate) mod transactor;
 mod unavailable;
@@ -22,8 +23,9 @@ use crate::client::record::{Body, Input, Output};
 use crate::error::Error;
 use crate::hint::Hint;
 use crate::metrics::Meter;
+use crate::names::Topic;
 use crate::options::Options;
-use crate::source::{Source, SourceSpec};
+use crate::source::{self, Source, SourceSpec};
 use crate::worker::{self, Stop, ThrottledWarning};
 
 const IDLE_CHECK: Duration = Duration::from_secs(1);
@@ -84,6 +86,11 @@ pub(crate) trait Stage {
     /// Counts the latest batch, now that it is committed.
     fn committed(&mut self) -> Totals;
 
+    /// The topics that may be given up on.
+    fn subscriber_topics(&self) -> &[Topic] {
+        &[]
+    }
+
     /// Unless this fails, the batch is tried again.
     fn refused(&mut self, refusal: Refusal) -> Result<(), Error> {
         Err(refusal.error)
@@ -111,6 +118,9 @@ impl<S: Stage> Runner<S> {
         options: &Options,
         meter: Meter,
     ) -> Result<Totals, Error> {
+        if let Some(reset) = &options.reset_offsets {
+            return source::reset_offsets(&spec, reset).map(|()| Totals::default());
+        }
         let (instance, stop) = (options.instance_name(), spec.origin.stop.clone());
         let id = format!("{}.{instance}", spec.group);
         let limit_name = (options.option_name)(Hint::GiveUpAfter);
@@ -185,6 +195,8 @@ impl<S: Stage> Runner<S> {
     fn commit(&mut self, batch: &Batch, start: Instant) -> Result<(), Error> {
         let offsets = self.source.backlog.offsets_after(batch.taken);
         let consumed = self.source.consumed(&offsets)?;
+        self.transactor.set_subscriber_topics(self.stage.subscriber_topics());
+        let began = Instant::now();
         if let Err(failure) = self.transactor.commit(&batch.outputs, Some(consumed.into())) {
             self.meter.transactions(0, 1);
             return match failure {
@@ -194,6 +206,7 @@ impl<S: Stage> Runner<S> {
                 other => Err(other.into()),
             };
         }
+        self.sizer.observe_commit(began.elapsed());
         let mut totals = self.stage.committed();
         totals.read = count_records(&self.source.backlog.pending()[..batch.taken], &self.meter);
         self.source.backlog.finish(&offsets);

@@ -12,14 +12,15 @@ use rdkafka::producer::{Producer, ThreadedProducer};
 use super::byte_limit::BatchByteLimit;
 use super::diagnosis::Diagnosis;
 use super::failure::Failure;
-use super::transactional_id::TransactionalId;
+use super::topic_check::TopicCheck;
+use super::transactional_id::TransactionalIds;
 use super::unavailable::{Progress, UnavailableTopics};
+use crate::client::TIMEOUT;
 use crate::client::cluster::Cluster;
 use crate::client::config::Config;
 use crate::client::events::Events;
 use crate::client::record::Output;
 use crate::client::writer::{DeliveryReport, Writer};
-use crate::client::{TIMEOUT, lookup};
 use crate::error::Error;
 use crate::names::Topic;
 use crate::worker::{self, Stop};
@@ -33,8 +34,8 @@ type Client = ThreadedProducer<Events>;
 
 pub(crate) struct Transactor {
     config: Config,
-    id: TransactionalId,
-    unavailable: Option<UnavailableTopics>,
+    ids: TransactionalIds,
+    topics: TopicCheck,
     byte_limit: BatchByteLimit,
     diagnosis: Diagnosis,
     /// Dropped on any failure. Initialising another producer completes or aborts the old
@@ -49,8 +50,8 @@ impl Transactor {
         Self {
             byte_limit: BatchByteLimit::new(config.delivery_timeout()),
             config,
-            id: TransactionalId::new(id, None),
-            unavailable: None,
+            ids: TransactionalIds::new(id, None),
+            topics: TopicCheck::new(&cluster.config, &cluster.stop),
             diagnosis: Diagnosis::default(),
             writer: None,
             stop: cluster.stop.clone(),
@@ -58,29 +59,66 @@ impl Transactor {
     }
 
     /// Makes a subscriber's topic that stays unavailable count as refusing its records.
-    pub(super) fn giving_up_on(self, unavailable: Option<UnavailableTopics>) -> Self {
+    pub(super) fn giving_up_on(mut self, unavailable: Option<UnavailableTopics>) -> Self {
         let limit = unavailable.as_ref().map(|topics| topics.limit);
-        Self { id: TransactionalId::new(self.id.name(), limit), unavailable, ..self }
+        self.topics.unavailable = unavailable;
+        Self { ids: TransactionalIds::new(self.ids.name_of(0), limit), ..self }
+    }
+
+    pub(super) fn set_subscriber_topics(&mut self, topics: &[Topic]) {
+        if self.topics.unavailable.is_some() {
+            self.topics.all = topics.to_vec();
+        }
     }
 
     pub(super) fn is_started(&self) -> bool {
-        self.writer.is_some()
+        self.writer.as_ref().is_some_and(|writer| !writer.needs_new_credentials())
     }
 
     /// Fences every earlier holder of the id, and ends its open transaction.
     pub(crate) fn start(&mut self) -> Result<(), Error> {
         self.writer = None;
-        if self.id.prepare_init(Instant::now()) {
-            let spare = self.id.name();
+        let candidates = self.ids.candidates(Instant::now());
+        let tried = candidates.len();
+        let results: Vec<_> = std::thread::scope(|scope| {
+            let spawn = |index| {
+                scope.spawn({
+                    let transactor = &*self;
+                    move || Ok((index, transactor.init(index)?))
+                })
+            };
+            let threads: Vec<_> = candidates.map(spawn).collect();
+            threads
+                .into_iter()
+                .map(|thread| thread.join().unwrap_or(Err(Error::Panicked)))
+                .collect()
+        });
+        let first_error = results.iter().find_map(|result| result.as_ref().err().cloned());
+        let mut usable = results.into_iter().flatten();
+        let (index, writer) = usable.next().ok_or_else(|| first_error.unwrap_or(Error::Stopped))?;
+        if index != self.ids.current() && index > 0 {
+            let spare = self.ids.name_of(index);
             tracing::warn!("the last transaction cannot be ended yet; going on as {spare}");
         }
-        let writer = Writer::new(&self.config.clone().with("transactional.id", &self.id.name()))?;
-        let tries = if self.unavailable.is_some() { 5 } else { 15 };
-        // Each call resumes the last, and short ones let it notice that it is told to stop.
-        self.call(&writer, tries, |producer| producer.init_transactions(TIMEOUT / 5))?;
-        self.id.transaction_ended();
+        let unused: Vec<_> = usable.collect();
+        self.ids.initialised(index, 1 + unused.len(), tried);
+        // Closing each takes a moment.
+        unused.into_iter().try_for_each(|writer| worker::spawn(move || drop(writer)))?;
+        self.topics
+            .unavailable
+            .iter_mut()
+            .for_each(|topics| topics.may_retry = self.ids.has_many_left());
         self.writer = Some(writer);
         Ok(())
+    }
+
+    fn init(&self, index: usize) -> Result<Writer, Error> {
+        let id = self.ids.name_of(index);
+        let writer = Writer::new(&self.config.clone().with("transactional.id", &id))?;
+        let tries = if self.topics.unavailable.is_some() { 5 } else { 15 };
+        // Each call resumes the last, and short ones let it notice that it is told to stop.
+        self.call_as(&id, &writer, tries, |producer| producer.init_transactions(TIMEOUT / 5))?;
+        Ok(writer)
     }
 
     /// The most bytes to put in a batch.
@@ -107,12 +145,12 @@ impl Transactor {
         let topics: BTreeSet<_> = outputs.iter().map(|output| &output.topic).collect();
         let writer = self.writer.as_mut().ok_or(Error::Stopped)?;
         Failure::if_any(writer.load_metadata(topics.iter().copied(), &self.stop)?)?;
-        if let Some(unavailable) = &mut self.unavailable {
-            check_topics(writer, &topics, Some(unavailable), Progress::Unsent, &self.stop)?;
+        if self.topics.unavailable.is_some() {
+            self.topics.check(writer.producer.client(), &topics, Progress::Unsent)?;
         }
 
         let writer = self.writer.take().ok_or(Error::Stopped)?;
-        self.id.transaction_began(Instant::now());
+        self.ids.transaction_began(Instant::now());
         let send_offsets = move |producer: &Client| match consumed.as_deref() {
             Some((offsets, group)) => producer.send_offsets_to_transaction(offsets, group, TIMEOUT),
             None => Ok(()),
@@ -141,7 +179,7 @@ impl Transactor {
         }
         self.call(&writer, 3, |producer| producer.commit_transaction(TIMEOUT))?;
         self.diagnosis.committed();
-        self.id.transaction_ended();
+        self.ids.transaction_ended();
         self.writer = Some(writer);
         Ok(())
     }
@@ -166,17 +204,19 @@ impl Transactor {
                     true => Progress::OthersAcknowledged,
                     false => Progress::NoneAcknowledged,
                 };
-                let (waiting, known) =
-                    (topics_with(reports, Option::is_none), &mut self.unavailable);
-                found = check_topics(writer, &waiting, known.as_mut(), progress, &self.stop).err();
+                let waiting = topics_with(reports, Option::is_none);
+                found = self.topics.check(writer.producer.client(), &waiting, progress).err();
             }
             let has_failed = reports.iter().flatten().any(Result::is_err);
-            has_failed || found.is_some() || start.elapsed() > DELIVERY_DEADLINE
+            has_failed
+                || found.is_some()
+                || writer.needs_new_credentials()
+                || start.elapsed() > DELIVERY_DEADLINE
         });
         let acknowledged = wave.iter().zip(&reports).filter(|(_, report)| **report == ACKNOWLEDGED);
         *written += acknowledged.map(|(output, _)| output.weight()).sum::<usize>();
         let behind = topics_with(&reports, |report| *report != ACKNOWLEDGED);
-        if let Some(unavailable) = &mut self.unavailable {
+        if let Some(unavailable) = &mut self.topics.unavailable {
             let done = wave.iter().filter(|output| !behind.contains(&output.topic));
             done.for_each(|output| unavailable.mark_healthy(&output.topic));
         }
@@ -194,23 +234,35 @@ impl Transactor {
         Err(Error::Unavailable(format!("a record was not delivered: {why}")).into())
     }
 
-    /// Makes a transactional call, and repeats it while its error is retriable.
     fn call(
         &self,
         writer: &Writer,
         tries: usize,
         call: impl Fn(&Client) -> KafkaResult<()> + Clone + Send + 'static,
     ) -> Result<(), Error> {
+        self.call_as(&self.ids.name_of(self.ids.current()), writer, tries, call)
+    }
+
+    /// Makes a transactional call, and repeats it while its error is retriable.
+    fn call_as(
+        &self,
+        id: &str,
+        writer: &Writer,
+        tries: usize,
+        call: impl Fn(&Client) -> KafkaResult<()> + Clone + Send + 'static,
+    ) -> Result<(), Error> {
         let mut result = with_deadline(writer, call.clone());
         for _ in 1..tries {
-            if matches!(&result, Err(KafkaError::Transaction(error)) if error.is_retriable()) {
+            if matches!(&result, Err(KafkaError::Transaction(error)) if error.is_retriable())
+                && !writer.needs_new_credentials()
+            {
                 self.stop.check()?;
                 result = with_deadline(writer, call.clone());
             }
         }
         let Err(error) = result else { return Ok(()) };
         let is_about_topic = error.rdkafka_error_code() == Some(Code::TopicAuthorizationFailed);
-        Err(match Error::kafka(&error, &format!("transactional id {}", self.id.name())) {
+        Err(match Error::kafka(&error, &format!("transactional id {id}")) {
             // The next try finds which topic is denied, and the caller may go on without it.
             Error::Denied(why) if is_about_topic => Error::Unavailable(why),
             other => other,
@@ -227,32 +279,4 @@ fn with_deadline(
     let producer = writer.producer.shared();
     let answer = worker::within(TIMEOUT + Duration::from_secs(1), move || call(&producer));
     answer.unwrap_or(Err(KafkaError::Global(Code::OperationTimedOut)))
-}
-
-/// Describes topics that records are about to go to, or wait for. Records for a deleted or an
-/// unavailable one would be retried until they time out, and hold up everyone.
-fn check_topics(
-    writer: &Writer,
-    topics: &BTreeSet<&Topic>,
-    mut unavailable: Option<&mut UnavailableTopics>,
-    progress: Progress,
-    stop: &Stop,
-) -> Result<(), Failure> {
-    let found = match lookup::describe(writer.producer.client(), &Vec::from_iter(topics), stop) {
-        // A broker that throttles this producer may be slow to answer it, too.
-        Err(Error::Unavailable(_)) if progress != Progress::Unsent => return Ok(()),
-        other => other?,
-    };
-    let (mut refused, mut transient, now) = (Vec::new(), Ok(()), Instant::now());
-    for (&topic, found) in topics.iter().zip(found) {
-        let known = unavailable.as_mut();
-        let check = |found| known.map_or(Ok(()), |known| known.check(topic, &found, progress, now));
-        match found.and_then(check) {
-            Ok(()) => {}
-            Err(error @ Error::Unavailable(_)) => transient = Err(error),
-            Err(error) => refused.push((topic.clone(), error)),
-        }
-    }
-    Failure::if_any(refused)?;
-    Ok(transient?)
 }

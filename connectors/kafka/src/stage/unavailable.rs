@@ -10,11 +10,15 @@ use crate::names::{self, Topic};
 /// A topic may be fixed without a replica's return, but each retry can hold everyone up again.
 const MIN_RETRY_AFTER: Duration = Duration::from_secs(300);
 const RETRY_AFTER_LIMITS: u32 = 10;
+/// Records that wait for less may only be slow.
+const BLAME_AFTER: Duration = Duration::from_secs(5);
 
 pub(crate) struct UnavailableTopics {
     pub(super) limit: Duration,
     /// What the user calls that limit.
     limit_name: &'static str,
+    /// Whether a topic that was blamed may be sent records again, to see if it is fixed.
+    pub(super) may_retry: bool,
     outages: HashMap<Topic, Outage>,
 }
 
@@ -30,58 +34,66 @@ pub(super) enum Progress {
 
 struct Outage {
     since: Instant,
-    /// The size of its ISRs together, once it is given up. With more replicas, it is tried again.
-    given_up_at: Option<usize>,
+    /// The size of its ISRs together, once records have waited for it long enough to blame it.
+    /// Nothing more is sent until that grows, since each failed transaction can cost an id.
+    blamed_at: Option<usize>,
 }
 
 impl UnavailableTopics {
     pub(crate) fn new(limit: Duration, limit_name: &'static str) -> Self {
-        Self { limit, limit_name, outages: HashMap::new() }
+        Self { limit, limit_name, may_retry: true, outages: HashMap::new() }
     }
 
     /// Fails with [`Error::Refused`] once the limit is over, and before that if sending is in vain.
     ///
-    /// Metadata does not show `min.insync.replicas`. So an under-replicated topic is blamed only
-    /// while its records wait, and if it has no majority in sync or they alone wait.
+    /// If its `min_isr` is unknown, an under-replicated topic is blamed only while its records
+    /// wait, and if it has no majority in sync or they alone wait.
     pub(super) fn check(
         &mut self,
         topic: &Topic,
         found: &TopicDescription,
+        min_isr: Option<usize>,
         progress: Progress,
         now: Instant,
     ) -> Result<(), Error> {
         let partitions = || found.partitions.iter();
-        let is_replicated = partitions().all(|partition| partition.in_sync >= partition.replicas);
-        if is_replicated || !names::is_subscriber_topic(topic) {
+        let lacks_leader = found.leaderless().count() > 0;
+        let is_below =
+            |min: usize| partitions().any(|state| state.in_sync < min.min(state.replicas));
+        let is_down = if lacks_leader { Some(true) } else { min_isr.map(is_below) };
+        if !found.is_under_replicated()
+            || is_down == Some(false)
+            || !names::is_subscriber_topic(topic)
+        {
             self.mark_healthy(topic);
             return Ok(());
         }
         let in_sync = partitions().map(|partition| partition.in_sync).sum();
-        let lacks_leader = found.leaderless().count() > 0;
         let retry_after = self.limit.saturating_mul(RETRY_AFTER_LIMITS).max(MIN_RETRY_AFTER);
-        let is_due =
-            |outage: &Outage| outage.given_up_at.is_some() && now - outage.since >= retry_after;
-        if !lacks_leader && self.outages.get(topic).is_some_and(is_due) {
+        let is_due = |outage: &Outage| now - outage.since >= retry_after;
+        if is_down.is_none() && self.may_retry && self.outages.get(topic).is_some_and(is_due) {
             self.mark_healthy(topic);
         }
-        let is_to_blame = match progress {
+        let is_suspect = match progress {
             Progress::Unsent => {
-                self.outages.get(topic).is_some_and(|outage| outage.given_up_at >= Some(in_sync))
+                self.outages.get(topic).is_some_and(|outage| outage.blamed_at >= Some(in_sync))
             }
             Progress::NoneAcknowledged => {
                 partitions().any(|partition| 2 * partition.in_sync <= partition.replicas)
             }
             Progress::OthersAcknowledged => true,
         };
-        if !lacks_leader && !is_to_blame {
+        if !is_down.unwrap_or(is_suspect) {
             return Ok(());
         }
-        let new = Outage { since: now, given_up_at: None };
-        let outage = self.outages.entry(topic.clone()).or_insert(new);
+        let outage =
+            self.outages.entry(topic.clone()).or_insert(Outage { since: now, blamed_at: None });
+        if now - outage.since >= self.limit.min(BLAME_AFTER) {
+            outage.blamed_at = Some(in_sync);
+        }
         let why =
             if lacks_leader { "a partition has no leader" } else { "it has too few replicas" };
         if now - outage.since >= self.limit {
-            outage.given_up_at = Some(in_sync);
             let why = format!("{why}, past {}", self.limit_name);
             return Err(Error::Refused(topic.to_string(), why));
         }
@@ -95,6 +107,15 @@ impl UnavailableTopics {
     pub(super) fn mark_healthy(&mut self, topic: &Topic) {
         self.outages.remove(topic);
     }
+
+    pub(super) fn has_outages(&self) -> bool {
+        !self.outages.is_empty()
+    }
+
+    /// Forgets the topics of subscribers that are gone.
+    pub(super) fn keep_only(&mut self, topics: &[Topic]) {
+        self.outages.retain(|topic, _| topics.contains(topic));
+    }
 }
 
 #[cfg(test)]
@@ -107,7 +128,10 @@ mod tests {
         let (mut topics, now) = (UnavailableTopics::new(Duration::ZERO, ""), Instant::now());
         let mut refuses = |topic: &str, in_sync, progress| {
             let found = TopicDescription::with_in_sync(&[in_sync]);
-            matches!(topics.check(&topic.into(), &found, progress, now), Err(Error::Refused(..)))
+            matches!(
+                topics.check(&topic.into(), &found, None, progress, now),
+                Err(Error::Refused(..))
+            )
         };
         assert!(!refuses("s.to.a", 3, OthersAcknowledged));
         assert!(!refuses("s.to.a", 2, NoneAcknowledged));
@@ -123,8 +147,35 @@ mod tests {
     fn a_topic_that_was_given_up_gets_a_real_try_after_a_rest() {
         let (mut topics, topic) = (UnavailableTopics::new(Duration::ZERO, ""), "s.to.a".into());
         let (found, now) = (TopicDescription::with_in_sync(&[1]), Instant::now());
-        assert!(topics.check(&topic, &found, NoneAcknowledged, now).is_err());
-        assert!(topics.check(&topic, &found, Unsent, now).is_err());
-        assert!(topics.check(&topic, &found, Unsent, now + MIN_RETRY_AFTER).is_ok());
+        assert!(topics.check(&topic, &found, None, NoneAcknowledged, now).is_err());
+        assert!(topics.check(&topic, &found, None, Unsent, now).is_err());
+        topics.may_retry = false;
+        assert!(topics.check(&topic, &found, None, Unsent, now + MIN_RETRY_AFTER).is_err());
+        topics.may_retry = true;
+        assert!(topics.check(&topic, &found, None, Unsent, now + MIN_RETRY_AFTER).is_ok());
+    }
+
+    #[test]
+    fn a_topic_below_its_minimum_costs_at_most_one_transaction_and_none_if_that_is_known() {
+        let (found, start) = (TopicDescription::with_in_sync(&[2]), Instant::now());
+        for (limit, min_isr) in
+            [3, 30, 120].into_iter().flat_map(|limit| [(limit, None), (limit, Some(3))])
+        {
+            let mut topics = UnavailableTopics::new(Duration::from_secs(limit), "");
+            // A transaction whose records are not acknowledged fails after 30 seconds.
+            let (mut transactions, mut open_until) = (0, 0);
+            let given_up_at = (0..200).find(|&second| {
+                let progress = if second < open_until { OthersAcknowledged } else { Unsent };
+                let now = start + Duration::from_secs(second);
+                assert!(topics.check(&"s.to.ok".into(), &found, Some(2), progress, now).is_ok());
+                let verdict = topics.check(&"s.to.a".into(), &found, min_isr, progress, now);
+                if verdict.is_ok() && progress == Unsent {
+                    (transactions, open_until) = (transactions + 1, second + 30);
+                }
+                matches!(verdict, Err(Error::Refused(..)))
+            });
+            let expected = u64::from(min_isr.is_none());
+            assert_eq!((transactions, given_up_at), (expected, Some(limit + expected)));
+        }
     }
 }

@@ -1,36 +1,25 @@
-//! Settings come from flags, then `BLINDSIEVE_*` variables, then the `--config` file.
+//! Settings come from flags, then `BLINDSIEVE_*` environment variables, then the `--config` file.
 
-use std::collections::BTreeMap;
+mod kafka;
+
 use std::env;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use blindsieve::Suggestion;
 use clap::builder::BoolishValueParser;
 use clap::error::ContextKind;
 use clap::{Arg, ArgAction, Command, Parser};
+pub(crate) use kafka::{KafkaSettings, Settings};
 use toml::{Table, Value};
 
 use crate::files;
-
-const KAFKA_TABLES: [&str; 4] = ["kafka", "from-kafka", "to-kafka", "registry"];
 
 /// A mistake in how the command was called. It exits with 2.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub(crate) struct UsageError(pub(crate) String);
-
-/// Settings of librdkafka and of the schema registry, from the file and the environment.
-#[derive(Default)]
-pub(crate) struct KafkaSettings {
-    pub(crate) stream: BTreeMap<String, String>,
-    /// For the other cluster of `--from-topic`.
-    pub(crate) from: BTreeMap<String, String>,
-    /// For the other cluster of `--to-topic`.
-    pub(crate) to: BTreeMap<String, String>,
-    pub(crate) registry: BTreeMap<String, String>,
-}
 
 /// The file's values become the flags' defaults, so all three sources are checked alike.
 pub(crate) fn parse<C: Parser>() -> Result<(C, KafkaSettings)> {
@@ -40,50 +29,66 @@ pub(crate) fn parse<C: Parser>() -> Result<(C, KafkaSettings)> {
         table = read(&path, &command)
             .map_err(|why| UsageError(format!("{}: {why}", path.display())))?;
     }
-    let [stream, from, to, registry] = KAFKA_TABLES.map(|name| kafka_settings(&table, name));
     command = command.mut_args(|arg| with_sources(arg, &[&table])).mut_subcommands(|subcommand| {
         let own = table.get(subcommand.get_name()).and_then(Value::as_table);
         let tables: Vec<_> = own.into_iter().chain([&table]).collect();
         subcommand.mut_args(|arg| with_sources(arg, &tables))
     });
-    let parsed = command.try_get_matches().and_then(|matches| C::from_arg_matches(&matches));
-    let parsed = parsed.map_err(|error| match config_path().zip(blamed_key(&error, &table)) {
-        Some((path, key)) => {
-            let why = std::error::Error::source(&error).map(ToString::to_string);
-            let why = why.unwrap_or_else(|| format!("its value is not one that --{key} takes"));
-            UsageError(format!("{}: setting {key:?}: {why}", path.display()))
+    let matches = command.try_get_matches_from_mut(env::args_os());
+    let parsed = matches.and_then(|matches| Ok((C::from_arg_matches(&matches)?, matches)));
+    let (parsed, matches) =
+        parsed.map_err(|error| blame(&error, &table).unwrap_or_else(|| error.exit()))?;
+    let mut kafka = KafkaSettings::new(&table, config_path().as_deref());
+    if let Some((name, matches)) = matches.subcommand() {
+        for arg in command.find_subcommand(name).into_iter().flat_map(Command::get_arguments) {
+            let short = arg.get_short().map(|letter| format!("-{letter}"));
+            let Some(flag) = arg.get_long().map(|long| format!("--{long}")).or(short) else {
+                continue;
+            };
+            let Ok(Some(values)) = matches.try_get_raw(arg.get_id().as_str()) else { continue };
+            let values: Vec<_> = values.map(|value| value.to_string_lossy().into_owned()).collect();
+            kafka.note_flag(&flag, &values, origin(&flag, &table).as_deref().unwrap_or(&flag));
         }
-        None => error.exit(),
-    })?;
-    Ok((parsed, KafkaSettings { stream, from, to, registry }))
+    }
+    Ok((parsed, kafka))
 }
 
-/// The setting of the file that a value was refused for, unless a flag or variable overrides it.
-fn blamed_key(error: &clap::Error, file: &Table) -> Option<String> {
+impl KafkaSettings {
+    /// What reads the settings file again, unless there is none or it was a pipe.
+    pub(crate) fn rereader(&self) -> Option<impl Fn() -> Result<Self> + Send + Sync + use<>> {
+        let path = self.file.clone().filter(|path| path.is_file())?;
+        Some(move || {
+            let table = read_table(&path).map_err(|why| anyhow!("{}: {why}", path.display()))?;
+            Ok(Self::new(&table, Some(&path)))
+        })
+    }
+}
+
+/// The error for a refused value that did not come from the command line.
+fn blame(error: &clap::Error, file: &Table) -> Option<UsageError> {
     error.get(ContextKind::InvalidValue)?;
     let flag = error.get(ContextKind::InvalidArg)?.to_string();
     let flag = flag.split([' ', '=']).next()?;
-    let (key, snake) = (flag.strip_prefix("--")?, flag.strip_prefix("--")?.replace('-', "_"));
-    let is_overridden = env::args_os()
-        .any(|word| word.to_string_lossy().split('=').next() == Some(flag))
-        || env::var_os(format!("BLINDSIEVE_{}", snake.to_uppercase())).is_some();
-    let mut tables = file.values().filter_map(Value::as_table).chain([file]);
-    (!is_overridden && tables.any(|it| it.contains_key(key) || it.contains_key(&snake)))
-        .then(|| key.into())
+    let why = std::error::Error::source(error).map(ToString::to_string);
+    let why = why.unwrap_or_else(|| format!("its value is not one that {flag} takes"));
+    Some(UsageError(format!(
+        "{}: setting {:?}: {why}",
+        origin(flag, file)?,
+        flag.strip_prefix("--")?
+    )))
 }
 
-/// The table of this name, overridden by the variables that are named after it.
-fn kafka_settings(file: &Table, name: &str) -> BTreeMap<String, String> {
-    let mut settings = BTreeMap::new();
-    file.get(name).iter().for_each(|value| flatten("", value, &mut settings));
-    let prefix = format!("BLINDSIEVE_{}_", name.to_uppercase().replace('-', "_"));
-    for (name, value) in env::vars_os() {
-        if let Some(key) = name.to_str().and_then(|name| name.strip_prefix(&prefix)) {
-            let key = key.to_lowercase().replace('_', ".");
-            settings.insert(key, value.to_string_lossy().into_owned());
-        }
-    }
-    settings
+/// The environment variable or the file that a flag's value came from, if either.
+fn origin(flag: &str, file: &Table) -> Option<String> {
+    let is_given =
+        env::args_os().any(|word| word.to_string_lossy().split('=').next() == Some(flag));
+    let key = flag.strip_prefix("--").filter(|_| !is_given)?;
+    let snake = key.replace('-', "_");
+    let variable = format!("BLINDSIEVE_{}", snake.to_uppercase());
+    let mut tables = file.values().filter_map(Value::as_table).chain([file]);
+    let is_in_file = tables.any(|table| table.contains_key(key) || table.contains_key(&snake));
+    let path = config_path().filter(|_| is_in_file).map(|path| path.display().to_string());
+    env::var_os(&variable).map(|_| variable).or(path)
 }
 
 /// It is needed before the flags can be parsed.
@@ -99,13 +104,17 @@ fn config_path() -> Option<PathBuf> {
     env::var_os("BLINDSIEVE_CONFIG").map(PathBuf::from)
 }
 
-fn read(path: &Path, command: &Command) -> Result<Table, String> {
+fn read_table(path: &Path) -> Result<Table, String> {
     let text = files::read_text(path).map_err(|error| error.root_cause().to_string())?;
     // The parser's own report quotes the line, which may hold a password.
-    let table: Table = text.parse().map_err(|error: toml::de::Error| {
+    text.parse().map_err(|error: toml::de::Error| {
         let before = text.get(..error.span().map_or(0, |span| span.start)).unwrap_or_default();
         format!("line {}: {}", before.split('\n').count(), error.message())
-    })?;
+    })
+}
+
+fn read(path: &Path, command: &Command) -> Result<Table, String> {
+    let (table, kafka_tables) = (read_table(path)?, kafka::TABLES.map(|(name, _)| name));
     fn flags(command: &Command) -> impl Iterator<Item = &str> {
         command.get_arguments().filter_map(Arg::get_long)
     }
@@ -118,13 +127,13 @@ fn read(path: &Path, command: &Command) -> Result<Table, String> {
     let all: Vec<_> = flags(command).chain(command.get_subcommands().flat_map(flags)).collect();
     for (key, value) in &table {
         match (value.as_table(), command.find_subcommand(key)) {
-            (Some(_), _) if KAFKA_TABLES.contains(&&key[..]) => {}
+            (Some(_), _) if kafka_tables.contains(&&key[..]) => {}
             (Some(own), Some(subcommand)) => {
                 let known: Vec<_> = flags(subcommand).collect();
                 own.keys().try_for_each(|key| check(key, &known))?;
             }
             (Some(_), None) => {
-                let known = command.get_subcommands().map(Command::get_name).chain(KAFKA_TABLES);
+                let known = command.get_subcommands().map(Command::get_name).chain(kafka_tables);
                 return Err(format!("there is no table [{key}]{}", Suggestion::new(key, known)));
             }
             (None, _) => check(key, &all)?,
@@ -159,15 +168,5 @@ fn text_of(value: &Value) -> String {
         Value::String(text) => text.clone(),
         Value::Array(values) => values.iter().map(text_of).collect::<Vec<_>>().join(","),
         other => other.to_string(),
-    }
-}
-
-/// TOML reads `sasl.username = …` as a nested table.
-fn flatten(key: &str, value: &Value, out: &mut BTreeMap<String, String>) {
-    match value {
-        Value::Table(table) => {
-            table.iter().for_each(|(inner, value)| flatten(&format!("{key}.{inner}"), value, out))
-        }
-        other => drop(out.insert(key.trim_start_matches('.').to_owned(), text_of(other))),
     }
 }
