@@ -5,9 +5,10 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 use blindsieve::{
-    KeyId, Match, PToken, Record, RecordError, Selection, Selector, StreamId, SubscribeError,
+    FormatError, KeyId, Match, PToken, Record, RecordError, Selector, StreamId, SubscribeError,
     SubscriberName,
 };
+use rayon::prelude::*;
 
 use crate::client::cluster::Cluster;
 use crate::client::record::{Input, Output};
@@ -26,6 +27,7 @@ pub(super) struct Verdict {
 pub(super) struct Matcher {
     pub(super) control: ControlReader,
     selector: Selector,
+    record_bytes: usize,
     /// The one subscriber to select for, in a replay.
     only: Option<SubscriberName>,
     version: u64,
@@ -52,6 +54,7 @@ impl Matcher {
         Ok(Self {
             control: ControlReader::new(cluster, (stream, names), true, meter)?,
             selector: Selector::new(stream.clone(), options.budget),
+            record_bytes: options.budget.record_bytes,
             only,
             version: 0,
             topics: Vec::new(),
@@ -103,26 +106,34 @@ impl Matcher {
 
     /// Each input's verdict. A tombstone or a gap has no key and no matches.
     pub(super) fn verdicts(&mut self, inputs: &[Input]) -> Vec<Verdict> {
-        let selections = self.selector.select(inputs);
+        let limit = self.record_bytes;
+        let parsed: Vec<_> =
+            inputs.par_iter().with_min_len(16).map(|input| Record::parse(input.as_ref())).collect();
+        let fitting = inputs.iter().zip(&parsed).filter(|(input, _)| input.as_ref().len() <= limit);
+        let records: Vec<_> =
+            fitting.filter_map(|(_, record)| record.as_ref().ok().copied()).collect();
+        let mut selections = self.selector.select_parsed(&records).into_iter();
         self.meter.work(self.selector.take_counts());
         let state = &self.control.state;
-        let verdict = |(input, selection): (&Input, Result<Selection, _>)| match selection {
-            _ if input.payload().is_none() => Verdict { key: None, matches: Ok(Vec::new()) },
-            Ok(found) => Verdict { key: Some(found.key()), matches: Ok(found.matches().to_vec()) },
-            // The generation is published, and nobody has a token for it.
-            Err(RecordError::UnknownKey(key))
-                if state.keys.contains(&key) && !state.is_retired(key) =>
-            {
-                Verdict { key: Some(key), matches: Ok(Vec::new()) }
-            }
-            Err(error @ RecordError::UnknownKey(key)) => {
-                Verdict { key: Some(key), matches: Err(error) }
-            }
-            Err(error @ RecordError::OtherStream) => Verdict { key: None, matches: Err(error) },
-            // The other errors do not name the key.
-            Err(error) => Verdict { key: key_of(input), matches: Err(error) },
+        let verdict = |(input, record): (&Input, Result<Record<'_>, FormatError>)| {
+            let (key, size) = (record.as_ref().ok().map(Record::key), input.as_ref().len());
+            let matches = match record {
+                _ if input.payload().is_none() => Ok(Vec::new()),
+                _ if size > limit => Err(RecordError::TooLarge(size, limit)),
+                Err(error) => Err(error.into()),
+                Ok(_) => match selections.next().unwrap_or(Err(FormatError::Truncated.into())) {
+                    // The generation is published, and nobody has a token for it.
+                    Err(RecordError::UnknownKey(key))
+                        if state.keys.contains(&key) && !state.is_retired(key) =>
+                    {
+                        Ok(Vec::new())
+                    }
+                    other => other.map(|selection| selection.matches().to_vec()),
+                },
+            };
+            Verdict { key: key.filter(|_| matches != Err(RecordError::OtherStream)), matches }
         };
-        inputs.iter().zip(selections).map(verdict).collect()
+        inputs.iter().zip(parsed).map(verdict).collect()
     }
 
     /// The record for a subscriber's topic. `key` is that of the input's verdict.
