@@ -47,7 +47,7 @@ pub(crate) fn three_brokers_lose_one_and_a_subscriber_is_given_up(_: &Broker) {
     let (selector, mut fed) = (pipeline.start(&command), rows);
     pipeline.produce(fed..fed + 10);
     fed += 10;
-    pipeline.await_forwarded(&BOB, 0..fed);
+    selector.await_metric("matches_total", "bob", BOB.expects(rows..fed).len());
 
     cluster.restart();
     eventually("her topic has a leader", || pipeline.topics.replicas("three.to.alice")[0].0 == 3);
