@@ -1,7 +1,7 @@
 //! A user's rows on their way to be sealed.
 
 use std::fs::{File, OpenOptions, Permissions};
-use std::io::{self, Seek, SeekFrom, Write};
+use std::io::{self, Write};
 use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -9,9 +9,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use anyhow::{Context, Result, anyhow};
 use blindsieve::Schema;
-use blindsieve_formats::{Fitter, RawRow, ReadError, ReadOptions, RowReader};
+use blindsieve_formats::{Dataset, Fitter, RawRow, ReadError, ReadOptions, RowReader};
 
 use crate::files::{self, SECRET};
+use crate::hints;
 use crate::terminal::{count, say};
 
 /// Each rejected row is in the file, so only the first few are explained.
@@ -20,49 +21,41 @@ const EXPLAINED: u64 = 20;
 pub(crate) struct RowInput {
     pub(crate) name: String,
     pub(crate) rows: Rows,
-    /// The good rows of a regular file, which has been checked whole.
+    /// The good rows, if all the files are regular ones, which have been checked whole.
     pub(crate) total: Option<u64>,
     pub(crate) rejects: Option<Rejects>,
 }
 
 /// Tells the user what the reader concludes.
-pub(crate) struct Rows {
-    reader: RowReader<'static>,
-    name: String,
-}
+pub(crate) struct Rows(RowReader<'static>);
 
 impl RowInput {
     pub(crate) fn open(
-        (file, name): (File, String),
+        dataset: &Dataset,
         schema: &Schema,
         options: &ReadOptions,
         record_bytes: usize,
         skip_bad: Option<&Path>,
     ) -> Result<Self> {
-        let mut rejects = skip_bad.map(|path| Rejects::open(path, &file, &name)).transpose()?;
-        let refusal = |error| anyhow!("{name}: {}. No row was sealed.", options.explain(&error));
-        let mut total = None;
-        if file.metadata()?.is_file() {
-            let start = (&file).stream_position()?;
-            let checked = check(&file, schema, options, record_bytes, rejects.is_some());
-            total = Some(checked.map_err(refusal)?);
-            (&file).seek(SeekFrom::Start(start))?;
-        }
-        let reader = RowReader::of_file(file, schema, options).map_err(refusal)?;
-        rejects.iter_mut().for_each(|it| it.header = reader.header_source().map(<[u8]>::to_vec));
-        Ok(Self { rows: Rows { reader, name: name.clone() }, name, total, rejects })
+        let rejects = skip_bad.map(|path| Rejects::open(path, dataset)).transpose()?;
+        let refusal = |error| anyhow!("{}. No row was sealed.", options.explain(&error));
+        let good =
+            check(&dataset.without_pipes(), schema, options, record_bytes, rejects.is_some());
+        let total = Some(good.map_err(refusal)?).filter(|_| dataset.is_regular());
+        let rows = Rows(RowReader::of_dataset(dataset, schema, options).map_err(refusal)?);
+        Ok(Self { name: dataset.name().into(), rows, total, rejects })
     }
 }
 
 fn check(
-    file: &File,
+    dataset: &Dataset,
     schema: &Schema,
     options: &ReadOptions,
     record_bytes: usize,
     skips_bad: bool,
 ) -> Result<u64, ReadError> {
     let mut fitter = Fitter::new(schema.clone(), options);
-    RowReader::of_file(file.try_clone()?, schema, options)?.try_fold(0, |good, raw| {
+    RowReader::of_dataset(dataset, schema, options)?.try_fold(0, |good, raw| {
         match fitter.fit_within(&raw?, record_bytes) {
             Err(_) if skips_bad => Ok(good),
             fitted => fitted.map(|_| good + 1),
@@ -70,12 +63,18 @@ fn check(
     })
 }
 
+/// Refuses to write over any of the inputs, or over a key or token.
+pub(crate) fn check_output(path: &Path, dataset: &Dataset) -> Result<()> {
+    let (stdin, _) = files::open(None)?;
+    dataset.regular_files().chain([stdin]).try_for_each(|input| files::check_output(path, &input))
+}
+
 impl Iterator for Rows {
     type Item = Result<RawRow, ReadError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let item = self.reader.next();
-        self.reader.take_notices().iter().for_each(|notice| say!("note: {}: {notice}", self.name));
+        let item = self.0.next();
+        self.0.take_notices().iter().for_each(|notice| say!("note: {notice}"));
         item
     }
 }
@@ -83,7 +82,7 @@ impl Iterator for Rows {
 /// Where `--skip-bad` keeps rows. It is appended to, so an earlier run's rows are not lost.
 pub(crate) struct Rejects {
     file: File,
-    input: String,
+    /// The latest that was written.
     header: Option<Vec<u8>>,
     pub(crate) tally: RejectTally,
 }
@@ -95,8 +94,8 @@ pub(crate) struct RejectTally {
 }
 
 impl Rejects {
-    pub(crate) fn open(path: &Path, input: &File, input_name: &str) -> Result<Self> {
-        files::check_output(path, input)?;
+    pub(crate) fn open(path: &Path, input: &Dataset) -> Result<Self> {
+        check_output(path, input)?;
         let file = OpenOptions::new().create(true).append(true).mode(SECRET).open(path);
         let file = file.with_context(|| path.display().to_string())?;
         if file.metadata()?.is_file() {
@@ -104,16 +103,25 @@ impl Rejects {
                 .with_context(|| path.display().to_string())?;
         }
         let tally = RejectTally { path: path.into(), count: Arc::default() };
-        Ok(Self { file, input: input_name.into(), header: None, tally })
+        Ok(Self { file, header: None, tally })
+    }
+
+    /// A table's row goes under its header.
+    pub(crate) fn keep_row(&mut self, row: &RawRow, why: &ReadError) -> io::Result<()> {
+        if let Some(header) = row.header_source()
+            && self.header.as_deref() != Some(header)
+        {
+            self.file.write_all(&[header, b"\n"].concat())?;
+            self.header = Some(header.into());
+        }
+        self.keep(row.source(), hints::formats::read(why))
     }
 
     pub(crate) fn keep(&mut self, text: &[u8], why: impl std::fmt::Display) -> io::Result<()> {
         if self.tally.count.fetch_add(1, Ordering::Relaxed) < EXPLAINED {
-            say!("skipped: {}: {why}", self.input);
+            say!("skipped: {why}");
         }
-        let header = self.header.take();
-        let lines = header.as_deref().into_iter().chain([text]);
-        self.file.write_all(&lines.flat_map(|line| [line, b"\n"]).collect::<Vec<_>>().concat())
+        self.file.write_all(&[text, b"\n"].concat())
     }
 }
 

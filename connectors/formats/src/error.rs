@@ -11,11 +11,14 @@ pub struct ReadError(Box<Located>);
 
 #[derive(Debug)]
 struct Located {
+    file: Option<String>,
     line: Option<u64>,
     /// A binary file has rows, and no lines.
     unit: &'static str,
     column: Option<String>,
     problem: Problem,
+    /// What else is wrong with the row.
+    others: Vec<ReadError>,
 }
 
 /// A record that is counted and passed over, since it would become a row of nulls.
@@ -90,6 +93,24 @@ pub(crate) enum Problem {
         "expected a value of type {0}; if this means null, add it to null_values in the schema"
     )]
     UnlistedNull(ColumnType),
+    #[error(
+        "no {0} is infinite; to read that as null, add \"infinity\" or \"-infinity\" to null_values in the schema"
+    )]
+    Infinite(ColumnType),
+    #[error(
+        "in UTC it passes the year 9999, or comes before the year 0; if it stands for no end, add it to null_values in the schema"
+    )]
+    BeyondYears,
+    #[error("it has NaN or Infinity, which JSON does not allow; write null in its place")]
+    NotFinite,
+    #[error("Parquet's type {0} is not read here; cast it to text, or leave the column out")]
+    UnsupportedType(&'static str),
+    #[error("one page of each column would take more than {0} bytes, which is the limit")]
+    ParquetMemory(usize),
+    #[error("the file lacks this selectable column, which may be in the name of its folder")]
+    MissingPartition,
+    #[error("{0}")]
+    Folder(&'static str),
     #[error("the date is valid only with day and month the other way round")]
     OtherDateOrder,
     #[error("there are more than {COLUMNS} columns, which is the limit")]
@@ -189,6 +210,8 @@ impl Problem {
             Self::OtherDateOrder => Hint::OtherDateOrder,
             Self::NoTimeZone => Hint::TimeZone,
             Self::ClockChange => Hint::Offset,
+            Self::ParquetMemory(_) => Hint::ParquetBytes,
+            Self::MissingPartition => Hint::MissingColumns,
             Self::NotAsStated(_, hint) => hint,
             _ => return None,
         })
@@ -219,6 +242,27 @@ impl ReadError {
         if let Problem::NoRow(what) = self.0.problem { Some(what) } else { None }
     }
 
+    pub(crate) fn column(&self) -> Option<&str> {
+        self.0.column.as_deref()
+    }
+
+    pub(crate) fn in_file(mut self, name: Option<&str>) -> Self {
+        self.0.file = self.0.file.or(name.map(Into::into));
+        self
+    }
+
+    /// The first of a row's errors, which carries the others.
+    pub(crate) fn first_of(mut errors: impl Iterator<Item = Self>) -> Option<Self> {
+        let mut first = errors.next()?;
+        first.0.others = errors.collect();
+        Some(first)
+    }
+
+    pub(crate) fn with_others(mut self) -> impl Iterator<Item = Self> {
+        let others = std::mem::take(&mut self.0.others);
+        [self].into_iter().chain(others)
+    }
+
     pub(crate) fn in_row(mut self, row: Option<u64>) -> Self {
         self.0.unit = "row";
         self.on(row)
@@ -227,7 +271,10 @@ impl ReadError {
     /// The same error without any key taken from the input, for logs that must hold no content.
     #[must_use]
     pub fn redacted(mut self) -> Self {
-        if let Problem::UnknownField(_) | Problem::Duplicate | Problem::Wrapped = self.0.problem {
+        use Problem::{Duplicate, NotFinite, UnknownField, Wrapped};
+
+        self.0.others.clear();
+        if let UnknownField(_) | Duplicate | Wrapped | NotFinite = self.0.problem {
             self.0.column = Some("(a key of the input)".into());
         }
         self
@@ -241,7 +288,14 @@ impl ReadError {
 
 impl From<Problem> for ReadError {
     fn from(problem: Problem) -> Self {
-        Self(Box::new(Located { line: None, unit: "line", column: None, problem }))
+        Self(Box::new(Located {
+            file: None,
+            line: None,
+            unit: "line",
+            column: None,
+            problem,
+            others: Vec::new(),
+        }))
     }
 }
 
@@ -253,6 +307,7 @@ impl From<io::Error> for ReadError {
 
 impl fmt::Display for ReadError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.file.iter().try_for_each(|file| write!(f, "{file}: "))?;
         match (self.0.line, &self.0.column) {
             (Some(line), Some(column)) => write!(f, "{} {line}, column {column:?}: ", self.0.unit)?,
             (Some(line), None) => write!(f, "{} {line}: ", self.0.unit)?,

@@ -49,6 +49,14 @@ pub enum Hint {
     TimeZone,
     /// Write the timestamp with its offset, since `time_zone` leaves it ambiguous.
     Offset,
+    /// Set `binary_as_text`, if the bytes are text.
+    BinaryAsText,
+    /// Raise `max_parquet_bytes`.
+    ParquetBytes,
+    /// Read the whole folder, or set `allow_missing_columns`.
+    MissingColumns,
+    /// Go on past the rows that are refused.
+    SkipBad,
     /// Write JSON Lines in place of CSV.
     JsonLines,
     /// Raise the precision or scale of `AvroTypes`.

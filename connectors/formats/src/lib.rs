@@ -57,9 +57,11 @@ pub use error::{NoRow, ReadError};
 pub use fit::Fitter;
 pub use fit::reader::RowReader;
 pub use hint::Hint;
-#[doc(hidden)]
-pub use infer::Inference;
 pub use infer::{InferError, Inferred, infer, infer_file};
+#[doc(hidden)]
+pub use infer::{Inference, infer_dataset};
+#[doc(hidden)]
+pub use input::dataset::Dataset;
 #[doc(hidden)]
 pub use input::framing::{Framed, SchemaId, WriterSchema};
 pub use options::{

@@ -35,6 +35,13 @@ pub struct ReadOptions {
     pub ragged_rows: RaggedRows,
     /// The most bytes that one row may take in the input.
     pub max_row_bytes: usize,
+    /// The most bytes of a Parquet file's pages and dictionaries to hold at once. By default it is
+    /// 256 MiB, and up to 8 MiB more for each column that is read.
+    pub max_parquet_bytes: Option<usize>,
+    /// Parquet's bytes that state no type are UTF-8 text, and not read as base64.
+    pub binary_as_text: bool,
+    /// A part of a partitioned table may lack a selectable column, which is then null.
+    pub allow_missing_columns: bool,
     /// Your words for a hint, appended to its cause wherever finished text is handed out: in
     /// notices, an inferred schema's comments and dead letters. By default there are none.
     pub advice: fn(Hint) -> String,
@@ -57,6 +64,9 @@ impl Default for ReadOptions {
             ragged_rows: RaggedRows::Refuse,
             // Escapes and dropped fields make a row longer as text than it is sealed.
             max_row_bytes: 8 * blindsieve::limits::DEFAULT_RECORD_BYTES,
+            max_parquet_bytes: None,
+            binary_as_text: false,
+            allow_missing_columns: false,
             advice: |_| String::new(),
         }
     }

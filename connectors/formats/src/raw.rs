@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use crate::error::{Problem, ReadError};
 use crate::json::scan::Members;
+use crate::options::{RaggedRows, ReadOptions};
 use crate::spelling::Marks;
 use crate::types::shape::Shape;
 
@@ -18,6 +19,14 @@ pub struct RawRow {
     pub(crate) content: Content,
     /// The outer levels of its JSON, where the reader has had to parse them.
     pub(crate) parsed: Vec<Members>,
+    pub(crate) origin: Option<Arc<Origin>>,
+}
+
+/// The file that a row is from, where there may be several.
+pub(crate) struct Origin {
+    pub(crate) name: String,
+    /// The text of its header, if it is a table.
+    pub(crate) header: Option<Vec<u8>>,
 }
 
 #[derive(Clone)]
@@ -43,6 +52,24 @@ pub(crate) struct Header {
 }
 
 impl Header {
+    /// Even an empty field too many may mean that an unquoted delimiter has shifted the rest.
+    pub(crate) fn check_width(
+        &self,
+        fields: &[String],
+        options: &ReadOptions,
+    ) -> Result<(), ReadError> {
+        let width = self.names.len();
+        let is_empty_past =
+            |width| fields.iter().skip(width).all(|field: &String| field.trim().is_empty());
+        let lacks_only_unnamed =
+            fields.len() < width && self.names[fields.len()..].concat().is_empty();
+        let may_fill = options.ragged_rows == RaggedRows::Fill && is_empty_past(width);
+        if fields.len() == width || lacks_only_unnamed || may_fill {
+            return Ok(());
+        }
+        Err(Problem::Ragged(fields.len(), width).in_column(&self.name(fields.len().min(width))))
+    }
+
     /// A column without a heading goes by its number.
     pub(crate) fn name(&self, at: usize) -> String {
         match self.names.get(at).map_or("", String::as_str) {
@@ -54,7 +81,7 @@ impl Header {
 
 impl RawRow {
     pub(crate) fn new(line: Option<u64>, source: Vec<u8>, content: Content) -> Self {
-        Self { line, source, content, parsed: Vec::new() }
+        Self { line, source, content, parsed: Vec::new(), origin: None }
     }
 
     /// A row from one JSON object. It is checked when it is fitted.
@@ -82,7 +109,14 @@ impl RawRow {
         &self.source
     }
 
+    /// The header to put above it when it is set aside, if it is from a table of a dataset.
+    #[doc(hidden)]
+    pub fn header_source(&self) -> Option<&[u8]> {
+        self.origin.as_ref()?.header.as_deref()
+    }
+
     pub(crate) fn locate(&self, error: ReadError) -> ReadError {
+        let error = error.in_file(self.origin.as_ref().map(|origin| &origin.name[..]));
         match self.content {
             Content::Typed(_) => error.in_row(self.line),
             _ => error.on(self.line),

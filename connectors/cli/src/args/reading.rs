@@ -45,6 +45,15 @@ pub(crate) struct ReadArgs {
     /// The longest row, as text
     #[arg(long, value_name = "BYTES", default_value_t = ReadOptions::default().max_row_bytes)]
     max_row_bytes: usize,
+    /// Read Parquet's untyped bytes as UTF-8 text, not as base64
+    #[arg(long)]
+    binary_as_text: bool,
+    /// Memory for a Parquet file's pages [default: 256, and up to 8 for each column]
+    #[arg(long, value_name = "MIB")]
+    parquet_memory: Option<u32>,
+    /// Seal null for a selectable column that a part of an Avro or Parquet table lacks
+    #[arg(long)]
+    allow_missing_columns: bool,
 }
 
 impl ReadArgs {
@@ -63,6 +72,9 @@ impl ReadArgs {
         options.duplicates = self.duplicates;
         options.ragged_rows = self.ragged_rows;
         options.max_row_bytes = self.max_row_bytes;
+        options.binary_as_text = self.binary_as_text;
+        options.max_parquet_bytes = self.parquet_memory.map(|mib| (mib as usize) << 20);
+        options.allow_missing_columns = self.allow_missing_columns;
         options.advice = crate::hints::formats::advice;
         options
     }

@@ -5,23 +5,25 @@ use std::time::Instant;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use blindsieve::{RecordWriter, SealError, Sealer};
-use blindsieve_formats::Fitter;
+use blindsieve_formats::{Dataset, Fitter};
 use clap::Args;
 
 use crate::args::{KeyArg, ReadArgs, SealArgs, WorkArgs};
 use crate::draft::Draft;
 use crate::progress::Progress;
-use crate::row_input::RowInput;
+use crate::row_input::{self, RowInput};
 use crate::terminal::{count, say};
 use crate::{batches, files, hints};
 
 /// Seal rows into a file
 #[derive(Args)]
-#[command(after_help = "Example:
-  blindsieve encrypt visits.csv --key stream.pub --out visits.sealed")]
+#[command(after_help = "Examples:
+  blindsieve encrypt visits.csv --key stream.pub --out visits.sealed
+  blindsieve encrypt lake/visits/ --key stream.pub --out visits.sealed")]
 pub(crate) struct Encrypt {
-    /// CSV, TSV, JSON, Avro or Parquet [default: stdin]
-    file: Option<PathBuf>,
+    /// Files or folders of CSV, TSV, JSON, Avro or Parquet [default: stdin]
+    #[arg(value_name = "FILE")]
+    files: Vec<PathBuf>,
     #[command(flatten)]
     key: KeyArg,
     /// Where to write the sealed records; - for stdout
@@ -38,11 +40,10 @@ pub(crate) struct Encrypt {
 impl Encrypt {
     pub(crate) fn run(self) -> Result<()> {
         let (budget, key, options) = (self.work.start()?, self.key.load()?, self.read.options());
-        let (input, out_name) =
-            (files::open(self.file.as_deref())?, self.out.display().to_string());
-        files::check_output(&self.out, &input.0)?;
+        let (input, out_name) = (Dataset::new(&self.files)?, self.out.display().to_string());
+        row_input::check_output(&self.out, &input)?;
         let skip_bad = self.seal.skip_bad.as_deref();
-        let input = RowInput::open(input, key.schema(), &options, budget.record_bytes, skip_bad)?;
+        let input = RowInput::open(&input, key.schema(), &options, budget.record_bytes, skip_bad)?;
         let kept = skip_bad.and_then(|path| path.canonicalize().ok()).filter(|path| path.is_file());
         ensure!(
             kept.is_none() || kept != self.out.canonicalize().ok(),
@@ -123,9 +124,9 @@ impl Job {
             let end: Result<()> = batch.into_iter().try_for_each(|raw| {
                 let raw = raw?;
                 match (self.fitter.fit_within(&raw, self.record_bytes), &mut rejects) {
-                    (Err(why), Some(rejects)) => rejects
-                        .keep(raw.source(), hints::formats::read(&why))
-                        .context("--skip-bad")?,
+                    (Err(why), Some(rejects)) => {
+                        rejects.keep_row(&raw, &why).context("--skip-bad")?
+                    }
                     (fitted, _) => rows.push(fitted?),
                 }
                 Ok(())
@@ -137,8 +138,8 @@ impl Job {
                 progress.set(self.sealed);
             }
             writer.flush()?;
-            if let Err(error) = end {
-                return Ok(Err(error.context(name)));
+            if end.is_err() {
+                return Ok(end);
             }
         }
         self.fitter.take_notices().iter().for_each(|notice| say!("note: {name}: {notice}"));

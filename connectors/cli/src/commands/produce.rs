@@ -1,9 +1,9 @@
-use std::fs::File;
 use std::path::PathBuf;
 
 use anyhow::{Result, anyhow};
 use blindsieve::PublicKey;
-use blindsieve_kafka::{Error, OffsetReset, Options, Position, Producer, produce_from_topic};
+use blindsieve_formats::Dataset;
+use blindsieve_kafka::{OffsetReset, Options, Position, Producer, produce_from_topic};
 use clap::Args;
 use futures::channel::oneshot;
 use futures::executor::block_on;
@@ -17,7 +17,7 @@ use crate::progress::Progress;
 use crate::row_input::{Rejects, RowInput};
 use crate::settings::{KafkaSettings, UsageError};
 use crate::terminal::{count, say};
-use crate::{files, hints, shutdown};
+use crate::{hints, shutdown};
 
 /// Seal rows and send them to Kafka
 #[derive(Args)]
@@ -25,9 +25,9 @@ use crate::{files, hints, shutdown};
   blindsieve produce visits.csv --key stream.pub --brokers localhost:9092
   blindsieve produce --from-topic raw-visits --key stream.pub --brokers localhost:9092")]
 pub(crate) struct Produce {
-    /// CSV, TSV, JSON, Avro or Parquet [default: stdin]
-    #[arg(conflicts_with = "from_topic")]
-    file: Option<PathBuf>,
+    /// Files or folders of CSV, TSV, JSON, Avro or Parquet [default: stdin]
+    #[arg(value_name = "FILE", conflicts_with = "from_topic")]
+    files: Vec<PathBuf>,
     /// Read a topic instead, exactly once: JSON, or with --schema-registry Avro and Protobuf too
     #[arg(long, value_name = "TOPIC")]
     from_topic: Option<String>,
@@ -73,11 +73,11 @@ pub(crate) struct Produce {
 impl Produce {
     pub(crate) fn run(self, kafka: &KafkaSettings) -> Result<()> {
         let is_bridge = self.from_brokers.is_some() || !self.from_setting.is_empty();
-        if is_bridge && self.from_topic.is_none() && self.file.is_none() {
+        if is_bridge && self.from_topic.is_none() && self.files.is_empty() {
             let why = "--from-brokers and --from-setting need --from-topic";
             return Err(UsageError(why.into()).into());
         }
-        if self.reset_offsets.is_some() && (self.from_topic.is_none() || self.file.is_some()) {
+        if self.reset_offsets.is_some() && (self.from_topic.is_none() || !self.files.is_empty()) {
             return Err(UsageError("--reset-offsets needs --from-topic".into()).into());
         }
         let mut options = self.kafka.options(kafka)?;
@@ -89,17 +89,17 @@ impl Produce {
         options.instance = self.instance.clone();
         options.until_end = self.until_end;
         options.skip_bad = self.seal.skip_bad.is_some();
-        let (key, input) = (self.key.load()?, files::open(self.file.as_deref())?);
+        let (key, input) = (self.key.load()?, Dataset::new(&self.files)?);
         let monitor = self.service.start(&mut options)?;
-        match self.from_topic.as_deref().filter(|_| self.file.is_none()) {
+        match self.from_topic.as_deref().filter(|_| self.files.is_empty()) {
             Some(topic) => {
                 let flags = (&self.from_brokers, &self.from_setting[..], &self.from_oauth_command);
                 options.other_cluster = other_cluster("from", (kafka, |kafka| &kafka.from), flags)?;
                 options.reset_offsets = self.reset_offsets.clone();
                 options.schema_registry = self.registry.registry(kafka)?;
-                self.bridge(topic, &key, &input.0, options, &monitor)
+                self.bridge(topic, &key, &input, options, &monitor)
             }
-            None => self.send(input, &key, options),
+            None => self.send(&input, &key, options),
         }
     }
 
@@ -107,17 +107,20 @@ impl Produce {
         &self,
         topic: &str,
         key: &PublicKey,
-        stdin: &File,
+        stdin: &Dataset,
         options: Options,
         monitor: &Monitor,
     ) -> Result<()> {
-        let rejects = self.seal.skip_bad.as_ref().map(|path| Rejects::open(path, stdin, topic));
+        let rejects = self.seal.skip_bad.as_ref().map(|path| Rejects::open(path, stdin));
         let mut rejects = rejects.transpose()?;
         let tally = rejects.as_ref().map(|rejects| rejects.tally.clone());
+        let name = topic.to_owned();
         // The source topic keeps the content, and the dead letters keep the position too.
         let note = move |position: &Position, why: &str| {
             let line = format!("{position}: {why}");
-            if let Some(Err(error)) = rejects.as_mut().map(|it| it.keep(line.as_bytes(), &line)) {
+            if let Some(Err(error)) =
+                rejects.as_mut().map(|it| it.keep(line.as_bytes(), format!("{name}: {line}")))
+            {
                 tracing::warn!("cannot note {position} in the --skip-bad file: {error}");
             }
         };
@@ -130,7 +133,7 @@ impl Produce {
         Ok(())
     }
 
-    fn send(&self, input: (File, String), key: &PublicKey, options: Options) -> Result<()> {
+    fn send(&self, input: &Dataset, key: &PublicKey, options: Options) -> Result<()> {
         let (read, record_bytes) = (options.read.clone(), options.budget.record_bytes);
         let producer = block_on(Producer::connect(key, options))?;
         let schema = producer.first_key().schema();
@@ -143,13 +146,12 @@ impl Produce {
 
         let mut shutdown = shutdown::on_signal()?;
         // A pipe can block for ever, so it is read on a thread that nothing else need wait for.
-        let (name, sink, (reply, mut fed)) =
-            (input.name.clone(), producer.clone(), oneshot::channel());
+        let (sink, (reply, mut fed)) = (producer.clone(), oneshot::channel());
         std::thread::spawn(move || reply.send(block_on(feed(input, sink))));
         let result = block_on(async {
             futures::select_biased! {
                 result = fed => result?,
-                error = producer.failed().fuse() => Err(named(error, &name)),
+                error = producer.failed().fuse() => Err(error.into()),
                 _ = shutdown => {
                     producer.stop().await;
                     Err(anyhow!("stopped before the end of the input"))
@@ -166,24 +168,17 @@ impl Produce {
 }
 
 async fn feed(input: RowInput, mut sink: Producer) -> Result<()> {
-    let RowInput { name, rows, rejects, .. } = input;
+    let RowInput { rows, rejects, .. } = input;
     if let Some(mut rejects) = rejects {
-        sink.skip_bad(move |row, why| rejects.keep(row.source(), hints::formats::read(why)));
+        sink.skip_bad(move |row, why| rejects.keep_row(row, why));
     }
-    let named = |error| named(error, &name);
     let mut end = Ok(());
     for row in rows {
         match row {
-            Ok(row) => sink.feed(row).await.map_err(named)?,
-            Err(error) => end = Err(anyhow!(error).context(name.clone())),
+            Ok(row) => sink.feed(row).await?,
+            Err(error) => end = Err(error.into()),
         }
     }
-    sink.close().await.map_err(named).and(end)
-}
-
-fn named(error: Error, input: &str) -> anyhow::Error {
-    match error {
-        Error::Row(..) => anyhow!(error).context(input.to_owned()),
-        other => other.into(),
-    }
+    sink.close().await?;
+    end
 }

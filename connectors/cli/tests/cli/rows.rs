@@ -143,3 +143,24 @@ fn a_killed_encrypt_leaves_no_draft() {
     drop(encrypt);
     assert_eq!(site.shell("ls -A").stdout, before);
 }
+
+#[test]
+fn a_folder_is_checked_whole_and_its_bad_rows_keep_their_folder_s_columns() {
+    let site = site();
+    site.shell(r"mkdir -p t/ward=er t/ward=icu; touch t/_SUCCESS; printf 'id\n1\n' > t/ward=er/a.csv; printf 'id\n2\n' > t/ward=icu/a.csv")
+        .succeeded();
+    let schema = site.ok("infer t --stream s --selectable ward --layout paper").stdout;
+    assert!(schema.contains("stream = \"s\"\nlayout = \"paper\"\n"), "{schema}");
+    site.init(&schema, &[("alice", "SELECT id WHERE ward = 'icu'")]);
+    site.write("t/ward=icu/b.csv", "id\nx\n3\n");
+    let refused = site.shell(&format!("! blindsieve {ENCRYPT} t && ! test -e rows.sealed && ! blindsieve {ENCRYPT} t --skip-bad t/ward=er/a.csv"));
+    refused.succeeded().said(&[
+        "t/ward=icu/b.csv: line 2",
+        "No row was sealed",
+        "this is the input",
+    ]);
+    site.ok(&format!("{ENCRYPT} t/ward=icu t/ward=er --skip-bad bad.csv"));
+    site.ok(SELECT);
+    assert_eq!(lines(&site.ok(DECRYPT).stdout), [r#"{"id":2}"#, r#"{"id":3}"#]);
+    assert_eq!(site.shell("cat bad.csv").stdout, "ward,id\nicu,x\n");
+}

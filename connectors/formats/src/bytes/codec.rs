@@ -31,6 +31,22 @@ pub(crate) fn lz4(bytes: &[u8], limit: usize) -> Result<Vec<u8>, Problem> {
     Ok(out)
 }
 
+/// The codec that Parquet calls LZ4: blocks in Hadoop's framing, or from some writers one bare block.
+#[cfg(feature = "parquet")]
+pub(crate) fn hadoop_lz4(bytes: &[u8], limit: usize) -> Result<Vec<u8>, Problem> {
+    let framed = || {
+        let (mut rest, mut out) = (super::cursor::Cursor(bytes), Vec::new());
+        while !rest.0.is_empty() {
+            let size = u32::from_be_bytes(rest.array().ok()?) as usize;
+            let stored = u32::from_be_bytes(rest.array().ok()?) as usize;
+            let block = rest.take(stored).ok().filter(|_| size <= limit - out.len())?;
+            out.extend(lz4(block, size).ok().filter(|block| block.len() == size)?);
+        }
+        Some(out).filter(|out| out.len() == limit)
+    };
+    framed().map_or_else(|| lz4(bytes, limit), Ok)
+}
+
 fn broken(format: &str, why: impl std::fmt::Display) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, format!("the {format} data cannot be read: {why}"))
 }
@@ -87,5 +103,19 @@ impl Read for Zstd<'_> {
             }
         }
         Ok(0)
+    }
+}
+
+#[cfg(all(test, feature = "parquet"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn lz4_is_read_in_hadoop_s_framing_or_bare() {
+        let block = b"\x30icu";
+        let framed = [&b"\0\0\0\x03\0\0\0\x04"[..], block].concat().repeat(2);
+        assert_eq!(hadoop_lz4(block, 3).unwrap(), b"icu");
+        assert_eq!(hadoop_lz4(&framed, 6).unwrap(), b"icuicu");
+        assert!(hadoop_lz4(&framed, 5).is_err());
     }
 }

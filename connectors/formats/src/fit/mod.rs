@@ -3,9 +3,9 @@
 pub(crate) mod leaf;
 mod paths;
 pub(crate) mod reader;
-pub(crate) mod table;
+mod table;
 mod walk;
-pub(crate) mod warnings;
+mod warnings;
 
 use std::fmt;
 use std::sync::Arc;
@@ -63,27 +63,42 @@ impl Fitter {
     /// If the row is malformed, has a field that is no column or a value that is not of its type, or
     /// [holds no row](ReadError::no_row). Later rows can still be fitted.
     pub fn fit(&mut self, raw: &RawRow) -> Result<Row, ReadError> {
+        self.fit_given(raw, &[])
+    }
+
+    fn fit_given(&mut self, raw: &RawRow, given: &[(usize, Value)]) -> Result<Row, ReadError> {
         let values = match &raw.content {
             Content::Fields(header, fields) => {
-                let placement = self.placement(header)?;
-                table::values(header, &placement, fields, &self.schema, &self.options)
+                header.check_width(fields, &self.options).and_then(|()| {
+                    let placement = self.placement(header)?;
+                    table::values(header, &placement, fields, &self.schema, &self.options)
+                })
             }
-            Content::Json => self.json_values(raw, &Shape::Unknown),
-            Content::Typed(shape) => self.json_values(raw, shape),
+            Content::Json => self.json_values(raw, &Shape::Unknown, given),
+            Content::Typed(shape) => self.json_values(raw, shape, given),
             Content::BadEncoding => Err(Problem::Encoding.into()),
             Content::StrayQuote => Err(Problem::StrayQuote.into()),
         };
-        let row = values.and_then(|values| Ok(self.schema.row(values).map_err(Problem::Row)?));
+        let row = values.and_then(|mut values| {
+            given.iter().for_each(|(column, value)| values[*column] = value.clone());
+            Ok(self.schema.row(values).map_err(Problem::Row)?)
+        });
         row.map_err(|error| raw.locate(error))
     }
 
-    fn json_values(&mut self, raw: &RawRow, shape: &Shape) -> Result<Vec<Value>, ReadError> {
+    fn json_values(
+        &mut self,
+        raw: &RawRow,
+        shape: &Shape,
+        given: &[(usize, Value)],
+    ) -> Result<Vec<Value>, ReadError> {
         let event = self.expecting.parse(raw, self.options.duplicates)?;
         let wrapped = event.schema.map(|schema| self.connect_schemas.of(schema)).transpose()?;
-        let mut walk = walk::Walk::new(&self.schema, &self.options);
+        let mut walk = walk::Walk::new(&self.schema, &self.options, &mut self.warnings, given);
         walk.event(&self.paths, &event, wrapped.as_deref().unwrap_or(shape), self.expecting)?;
-        self.warnings.examine(&walk.presence, &walk.values);
-        Ok(walk.values)
+        let walk::Walk { presence, values, .. } = walk;
+        self.warnings.examine(&presence, &values);
+        Ok(values)
     }
 
     /// Warnings about the rows so far, in sentences for the user. Each is given once.
@@ -102,7 +117,19 @@ impl Fitter {
     /// # Errors
     /// Those of [`fit`](Self::fit), and a row that would seal to more than `limit` bytes.
     pub fn fit_within(&mut self, raw: &RawRow, limit: usize) -> Result<Row, ReadError> {
-        let row = self.fit(raw)?;
+        self.fit_with(raw, limit, &[])
+    }
+
+    /// Like [`fit_within`](Self::fit_within), but the schema's columns at the `given` places take
+    /// those values whatever the row holds, and never count as missing.
+    #[doc(hidden)]
+    pub fn fit_with(
+        &mut self,
+        raw: &RawRow,
+        limit: usize,
+        given: &[(usize, Value)],
+    ) -> Result<Row, ReadError> {
+        let row = self.fit_given(raw, given)?;
         let size = self.schema.sealed_size(&row, limit).map_err(Problem::Row);
         size.map(|_| row).map_err(|problem| raw.locate(problem.into()))
     }
@@ -113,7 +140,8 @@ impl Fitter {
         {
             return Ok(known.clone());
         }
-        let placement = table::place(header, &self.schema, self.options.duplicates);
+        let placement =
+            table::place(header, &self.schema, self.options.duplicates, &mut self.warnings);
         let placement = placement.map_err(|error| error.on(Some(header.line)))?.into();
         Ok(self.placement.insert((header.clone(), placement)).1.clone())
     }

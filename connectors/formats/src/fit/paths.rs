@@ -75,6 +75,16 @@ impl Paths {
         self.elements.entry(index).or_default()
     }
 
+    /// Whether some column takes the value under these keys, or a part of it.
+    pub(super) fn takes(&self, keys: &[&str]) -> bool {
+        match keys {
+            [key, rest @ ..] if !self.is_column() => {
+                self.get(key).is_some_and(|node| node.takes(rest))
+            }
+            _ => true,
+        }
+    }
+
     pub(super) fn below(&self) -> impl Iterator<Item = &Self> {
         self.children.iter().chain(self.elements.values())
     }

@@ -1,8 +1,9 @@
 use blindsieve::{Schema, Suggestion, Value};
 
+use super::warnings::{ColumnWarnings, UNDERSCORE};
 use crate::error::{Problem, ReadError};
-use crate::names::Names;
-use crate::options::{Duplicates, RaggedRows, ReadOptions};
+use crate::names::{self, Assigned, Likeness, Match, Names};
+use crate::options::{Duplicates, ReadOptions};
 use crate::raw::Header;
 use crate::spelling;
 
@@ -11,52 +12,42 @@ pub(super) fn place(
     header: &Header,
     schema: &Schema,
     duplicates: Duplicates,
+    warnings: &mut ColumnWarnings,
 ) -> Result<Vec<Option<usize>>, ReadError> {
     let names = Names::of_columns(schema);
-    let mut placement = vec![None; header.names.len()];
-    let mut field_of = vec![None; schema.columns().len()];
-    let mut unknown = Vec::new();
-    for at in 0..header.names.len() {
-        let name = header.name(at);
-        let found =
-            if header.names[at].is_empty() { names.find_exact(&name) } else { names.find(&name) };
-        let Some(column) = found else {
-            unknown.extend(Some(&header.names[at][..]).filter(|name| !name.is_empty()));
-            continue;
-        };
-        match (field_of[column], duplicates) {
-            (Some(_), Duplicates::Refuse) => return Err(Problem::Duplicate.in_column(&name)),
-            (Some(_), Duplicates::First) => continue,
-            (Some(earlier), Duplicates::Last) => placement[earlier] = None,
-            (None, _) => {}
+    let matching = |at: usize| {
+        let is_named =
+            |found: &Match| !header.names[at].is_empty() || found.likeness == Likeness::Exact;
+        names.matching(&header.name(at)).filter(is_named)
+    };
+    let (width, matches) = (schema.columns().len(), (0..header.names.len()).map(matching));
+    let (mut placement, mut unknown) = (vec![None; header.names.len()], Vec::new());
+    let assigned = names::assign(matches, width, schema.drops_extra_fields(), duplicates);
+    for (at, assigned) in assigned.into_iter().enumerate() {
+        match assigned {
+            Assigned::To(Match { index, likeness }) => {
+                placement[at] = Some(index);
+                if likeness == Likeness::ButForUnderscore {
+                    warnings.warn(index, UNDERSCORE);
+                }
+            }
+            Assigned::Unknown if !header.names[at].is_empty() => {
+                unknown.push(&header.names[at][..])
+            }
+            Assigned::Duplicate => return Err(Problem::Duplicate.in_column(&header.name(at))),
+            Assigned::Unknown | Assigned::Overridden => {}
         }
-        (placement[at], field_of[column]) = (Some(column), Some(at));
     }
     if let Some(name) = unknown.first().filter(|_| !schema.drops_extra_fields()) {
         return Err(Problem::UnknownField(names.suggest(name)).in_column(name));
     }
-    match field_of.iter().position(Option::is_none).map(|at| schema.columns()[at].name()) {
+    match (0..width)
+        .find(|column| !placement.contains(&Some(*column)))
+        .map(|at| schema.columns()[at].name())
+    {
         Some(name) => Err(Problem::MissingColumn(Suggestion::new(name, unknown)).in_column(name)),
         None => Ok(placement),
     }
-}
-
-/// Even an empty field too many may mean that an unquoted delimiter has shifted the rest.
-pub(crate) fn check_width(
-    header: &Header,
-    fields: &[String],
-    options: &ReadOptions,
-) -> Result<(), ReadError> {
-    let width = header.names.len();
-    let is_empty_past =
-        |width| fields.iter().skip(width).all(|field: &String| field.trim().is_empty());
-    let lacks_only_unnamed =
-        fields.len() < width && header.names[fields.len()..].concat().is_empty();
-    let may_fill = options.ragged_rows == RaggedRows::Fill && is_empty_past(width);
-    if fields.len() == width || lacks_only_unnamed || may_fill {
-        return Ok(());
-    }
-    Err(Problem::Ragged(fields.len(), width).in_column(&header.name(fields.len().min(width))))
 }
 
 pub(super) fn values(
@@ -66,7 +57,7 @@ pub(super) fn values(
     schema: &Schema,
     options: &ReadOptions,
 ) -> Result<Vec<Value>, ReadError> {
-    check_width(header, fields, options)?;
+    let is_listed = |text: &str| schema.null_values().iter().any(|null| null == text);
     let mut values = vec![Value::NULL; schema.columns().len()];
     for (at, (field, place)) in fields.iter().zip(placement).enumerate() {
         let trimmed = field.trim();
@@ -78,10 +69,13 @@ pub(super) fn values(
             }
             continue;
         };
-        if !schema.null_values().iter().any(|null| null == trimmed || null == field) {
+        if !is_listed(trimmed) && !is_listed(field) {
             let column = &schema.columns()[place];
-            values[place] = spelling::parse(column.column_type(), field, header.marks, options)
-                .map_err(|problem| problem.in_column(column.name()))?;
+            values[place] =
+                match spelling::parse(column.column_type(), field, header.marks, options) {
+                    Err(_) if spelling::infinity(trimmed).is_some_and(is_listed) => Value::NULL,
+                    parsed => parsed.map_err(|problem| problem.in_column(column.name()))?,
+                };
         }
     }
     Ok(values)

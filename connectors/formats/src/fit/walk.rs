@@ -1,16 +1,19 @@
 //! Finding a schema's columns in one JSON object.
 
-use blindsieve::{Schema, Value};
+use blindsieve::{ColumnType, Schema, Value};
 use serde_json::value::RawValue;
 
 use super::leaf::Leaf;
 use super::paths::{Paths, Reading};
-use super::warnings::Presence;
+use super::warnings::{ColumnWarnings, Presence, UNDERSCORE};
 use crate::error::{Problem, ReadError};
-use crate::json::scan::{Object, is_array_of_objects};
-use crate::options::{Duplicates, ReadOptions};
-use crate::sources::changes::{Event, Expecting, KeyTree, Start};
-use crate::types::shape::Shape;
+use crate::json::out::Unreadable;
+use crate::json::scan::{Object, embedded, is_array_of_objects, object_text};
+use crate::names::{self, Assigned, Likeness};
+use crate::options::ReadOptions;
+use crate::sources::changes::{Event, Expecting, KeyTree, Start, mongodb};
+use crate::spelling;
+use crate::types::shape::{BRANCH, Shape};
 
 pub(super) struct Walk<'a> {
     schema: &'a Schema,
@@ -18,8 +21,18 @@ pub(super) struct Walk<'a> {
     pub(super) values: Vec<Value>,
     pub(super) presence: Vec<Presence>,
     readings: Vec<Reading>,
-    /// Why a column could not be read by JSONPath. A key of that very spelling may yet come.
-    deferred: Vec<(usize, ReadError)>,
+    /// Values that were refused. The walk goes on, so that all of them are known.
+    refusals: Vec<Refusal>,
+    warnings: &'a mut ColumnWarnings,
+    /// The columns whose values come from elsewhere.
+    given: &'a [(usize, Value)],
+}
+
+struct Refusal {
+    column: usize,
+    /// One by JSONPath is void if a key of that very spelling comes too.
+    reading: Reading,
+    error: ReadError,
 }
 
 /// A place in the row, as the stream's schema and the source's see it.
@@ -27,17 +40,22 @@ pub(super) struct Walk<'a> {
 struct Place<'a> {
     node: &'a Paths,
     shape: &'a Shape,
-    hides_null: bool,
+    caveat: Option<&'a str>,
     /// Whether what is no column is left out here.
     drops: bool,
 }
 
 impl<'a> Walk<'a> {
-    pub(super) fn new(schema: &'a Schema, options: &'a ReadOptions) -> Self {
+    pub(super) fn new(
+        schema: &'a Schema,
+        options: &'a ReadOptions,
+        warnings: &'a mut ColumnWarnings,
+        given: &'a [(usize, Value)],
+    ) -> Self {
         let width = schema.columns().len();
         let (values, presence) = (vec![Value::NULL; width], vec![Presence::Missing; width]);
         let readings = vec![Reading::JsonPath; width];
-        Self { schema, options, values, presence, readings, deferred: Vec::new() }
+        Self { schema, options, values, presence, readings, refusals: Vec::new(), warnings, given }
     }
 
     /// `shape` is that of the row, inside any wrapper.
@@ -48,8 +66,26 @@ impl<'a> Walk<'a> {
         shape: &Shape,
         expecting: Expecting,
     ) -> Result<(), ReadError> {
+        let ending = self.start(root, event, shape, expecting).err();
+        self.given.iter().for_each(|(column, _)| self.presence[*column] = Presence::Found);
+        let stands = |refusal: &Refusal| {
+            refusal.reading == Reading::Keys
+                || ending.is_none() && self.readings[refusal.column] != Reading::Keys
+        };
+        self.refusals.retain(stands);
+        let errors = self.refusals.drain(..).map(|refusal| refusal.error).chain(ending);
+        ReadError::first_of(errors).map_or(Ok(()), Err)
+    }
+
+    fn start(
+        &mut self,
+        root: &Paths,
+        event: &Event<'_>,
+        shape: &Shape,
+        expecting: Expecting,
+    ) -> Result<(), ReadError> {
         let drops = self.schema.drops_extra_fields();
-        let place = Place { node: root, shape, hides_null: false, drops };
+        let place = Place { node: root, shape, caveat: None, drops };
         let wrapper = Place { shape: &Shape::Unknown, ..place };
         let row = event.payload.as_ref().unwrap_or(&event.outer);
         match event.payload.as_ref().map(|payload| expecting.start(root, payload)) {
@@ -64,9 +100,7 @@ impl<'a> Walk<'a> {
                 self.object(place, row, "", None)?;
             }
         }
-        let lasting =
-            self.deferred.drain(..).find(|(column, _)| self.readings[*column] != Reading::Keys);
-        lasting.map_or(Ok(()), |(_, error)| Err(error))
+        Ok(())
     }
 
     /// `payload` is the wrapper's member of that name, which is parsed already.
@@ -78,27 +112,29 @@ impl<'a> Walk<'a> {
         payload: Option<(&Object<'_>, &Shape)>,
     ) -> Result<(), ReadError> {
         let node = place.node;
-        let mut is_taken = vec![false; node.children.len()];
-        for (key, value) in object.iter() {
+        let matches = object.iter().map(|(key, _)| node.keys.matching(key));
+        let assigned =
+            names::assign(matches, node.children.len(), place.drops, self.options.duplicates);
+        for ((key, value), assigned) in object.iter().zip(assigned) {
             let path = || format!("{above}{key}");
-            let Some(at) = node.keys.find(key) else {
-                if place.drops {
+            let found = match assigned {
+                Assigned::To(found) => found,
+                Assigned::Overridden => continue,
+                Assigned::Duplicate => return Err(Problem::Duplicate.in_column(&path())),
+                _ if place.drops || key == BRANCH && matches!(place.shape, Shape::Union) => {
                     continue;
                 }
-                return Err(Problem::UnknownField(node.keys.suggest(key)).in_column(&path()));
+                _ => return Err(Problem::UnknownField(node.keys.suggest(key)).in_column(&path())),
             };
-            // Two spellings of one key.
-            match (std::mem::replace(&mut is_taken[at], true), self.options.duplicates) {
-                (true, Duplicates::Refuse) => return Err(Problem::Duplicate.in_column(&path())),
-                (true, Duplicates::First) => continue,
-                _ => {}
+            let (node, (shape, caveat)) = (&node.children[found.index], place.shape.member(key));
+            if found.likeness == Likeness::ButForUnderscore {
+                node.each_column(&mut |column, _| self.warnings.warn(column, UNDERSCORE));
             }
-            let (node, (shape, hides_null)) = (&node.children[at], place.shape.member(key));
             match payload.filter(|_| key == "payload" && node.is_nested()) {
                 Some((row, shape)) => {
                     self.object(Place { node, shape, ..place }, row, "payload.", None)?
                 }
-                None => self.value(Place { node, shape, hides_null, ..place }, value, &path)?,
+                None => self.value(Place { node, shape, caveat, ..place }, value, &path)?,
             }
         }
         Ok(())
@@ -112,20 +148,27 @@ impl<'a> Walk<'a> {
     ) -> Result<(), ReadError> {
         let node = place.node;
         for &(column, reading) in &node.columns {
-            if reading >= self.readings[column] {
-                self.readings[column] = reading;
-                self.presence[column] =
-                    if place.hides_null { Presence::HidesNull } else { Presence::Found };
-                match self.leaf(column, json, place.shape) {
-                    Err(error) if reading == Reading::JsonPath => {
-                        self.deferred.push((column, error))
-                    }
-                    other => other?,
-                }
+            if reading >= self.readings[column]
+                && self.given.iter().all(|(given, _)| *given != column)
+            {
+                (self.readings[column], self.presence[column]) = (reading, Presence::Found);
+                place.caveat.inspect(|caveat| self.warnings.warn(column, caveat));
+                let error = self.leaf(column, json, place.shape).err();
+                self.refusals.extend(error.map(|error| Refusal { column, reading, error }));
             }
         }
         // A column that holds the whole value leaves nothing of it out.
         place.drops |= !node.columns.is_empty();
+        self.descend(place, json, path)
+    }
+
+    fn descend(
+        &mut self,
+        place: Place<'_>,
+        json: &str,
+        path: &dyn Fn() -> String,
+    ) -> Result<(), ReadError> {
+        let node = place.node;
         let (has_keys, has_elements) = (!node.children.is_empty(), !node.elements.is_empty());
         match json {
             "null" => {
@@ -136,6 +179,15 @@ impl<'a> Walk<'a> {
                 });
                 Ok(())
             }
+            _ if !has_keys && !has_elements => Ok(()),
+            _ if json.starts_with(Unreadable::Unsupported.opening()) => {
+                Unreadable::check(json).map_err(|problem| problem.in_column(&path()))
+            }
+            _ if let Some(inner) = embedded(json) => self.descend(
+                Place { shape: &Shape::Unknown, ..place },
+                object_text(inner.as_bytes())?,
+                path,
+            ),
             _ if has_keys && json.starts_with('{') => self.object(
                 place,
                 &Object::parse(json, self.options.duplicates)?,
@@ -143,20 +195,21 @@ impl<'a> Walk<'a> {
                 None,
             ),
             _ if has_elements && json.starts_with('[') => self.array(place, json, &path()),
-            _ if has_keys || has_elements => {
+            _ => {
                 let refusal = || {
                     Problem::Expected(if has_keys { "a JSON object" } else { "a JSON array" })
                         .in_column(&path())
                 };
                 let mut is_certain = false;
                 let mut defer = |column, reading| match reading {
-                    Reading::JsonPath => self.deferred.push((column, refusal())),
+                    Reading::JsonPath => {
+                        self.refusals.push(Refusal { column, reading, error: refusal() })
+                    }
                     Reading::Keys => is_certain = true,
                 };
                 node.below().for_each(|inner| inner.each_column(&mut defer));
                 if is_certain { Err(refusal()) } else { Ok(()) }
             }
-            _ => Ok(()),
         }
     }
 
@@ -182,13 +235,18 @@ impl<'a> Walk<'a> {
         let column = &self.schema.columns()[at];
         let parse = |leaf: Leaf<'_>| {
             // "NA" is text in a text column, but can only mean null in any other.
-            let is_null =
-                |text: &String| self.schema.null_values().iter().any(|it| it == text.trim());
+            let is_listed = |text: &str| self.schema.null_values().iter().any(|null| null == text);
+            let is_null = |text: &String| {
+                is_listed(text.trim()) || spelling::infinity(text).is_some_and(is_listed)
+            };
             let parsed = leaf.parse(column.column_type(), self.options);
             parsed
                 .or_else(|problem| leaf.string.filter(is_null).map(|_| Value::NULL).ok_or(problem))
         };
         let json = shape.decode_for(json, column.column_type());
+        let plain =
+            (column.column_type() != ColumnType::Json).then(|| mongodb::scalar(&json)).flatten();
+        let json = plain.map_or(json, Into::into);
         self.values[at] =
             Leaf::new(&json).and_then(parse).map_err(|problem| problem.in_column(column.name()))?;
         Ok(())

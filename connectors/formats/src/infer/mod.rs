@@ -4,17 +4,21 @@ mod evidence;
 mod provisions;
 mod schema_file;
 mod survey;
+mod trial;
 
 use std::fs::File;
 use std::io::Read;
 
-use blindsieve::{SchemaError, StreamName, Suggestion};
+use blindsieve::{Layout, Schema, SchemaError, StreamName, Suggestion};
 use survey::{Node, Survey};
+use trial::Trial;
 
 use crate::error::{Problem, ReadError};
-use crate::input::Rows;
+use crate::fit::reader::RowReader;
+use crate::input::dataset::Dataset;
+use crate::input::{Notices, Rows};
 use crate::options::ReadOptions;
-use crate::raw::RawRow;
+use crate::raw::{Content, RawRow};
 
 /// Why no schema was inferred.
 #[derive(Debug, thiserror::Error)]
@@ -44,17 +48,39 @@ pub struct Inferred {
     pub notices: Vec<String>,
 }
 
-/// Reads all of `input`, and writes a schema that accepts it.
+impl Inferred {
+    /// The same with this layout. Without one, a schema's layout is `compact`.
+    ///
+    /// # Errors
+    /// If the schema is not valid in that layout, or states one already.
+    pub fn with_layout(mut self, layout: Layout) -> Result<Self, InferError> {
+        // It goes under the stream's name, which ends the first paragraph.
+        let end = self.schema.find("\n\n").map_or(0, |at| at + 1);
+        self.schema.insert_str(end, &format!("layout = \"{layout}\"\n"));
+        Schema::from_toml(&self.schema)?;
+        Ok(self)
+    }
+}
+
+/// Reads all of `input`, and writes a schema that accepts it. Where none can, as when timestamps
+/// need a zone, a notice names the column, its type and the cure.
 ///
 /// # Errors
 /// If the input cannot be read, has no columns or too many, or lacks a selectable one.
 pub fn infer(
-    input: impl Read + Send,
+    mut input: impl Read + Send,
     stream: &StreamName,
     selectable: &[impl AsRef<str>],
     options: &ReadOptions,
 ) -> Result<Inferred, InferError> {
-    of_reader(Rows::of_stream(input, None, options)?, stream, selectable, options)
+    let mut start = Vec::new();
+    input.by_ref().take(SAMPLE_BYTES as u64).read_to_end(&mut start).map_err(ReadError::from)?;
+    if start.len() < SAMPLE_BYTES {
+        return infer_dataset(&Dataset::of_bytes(start), stream, selectable, options);
+    }
+    let mut inference = Inference::new(options)?;
+    inference.read(Rows::of_stream(start.chain(input), None, options)?, true)?;
+    inference.conclude(None, stream, selectable)
 }
 
 /// As [`infer`], but Parquet is read where it lies and not held in memory.
@@ -67,50 +93,65 @@ pub fn infer_file(
     selectable: &[impl AsRef<str>],
     options: &ReadOptions,
 ) -> Result<Inferred, InferError> {
-    of_reader(Rows::of_file(file, None, options)?, stream, selectable, options)
+    infer_dataset(&Dataset::of_file(file).map_err(ReadError::from)?, stream, selectable, options)
 }
 
-fn of_reader(
-    mut reader: Rows<'_>,
+/// As [`infer_file`], for all the files of a dataset. Notices and read errors name their file.
+pub fn infer_dataset(
+    dataset: &Dataset,
     stream: &StreamName,
     selectable: &[impl AsRef<str>],
     options: &ReadOptions,
 ) -> Result<Inferred, InferError> {
-    let mut survey = Survey::new(reader.source.header().map(|header| &**header), options)?;
-    reader
-        .source
-        .shape()
-        .map(|shape| survey.declare(shape))
-        .transpose()
-        .map_err(ReadError::from)?;
-    reader.by_ref().try_for_each(|raw| survey.add(&raw?))?;
-    let mut notices = std::mem::take(&mut reader.findings.notices);
-    let is_guessed =
-        options.format.is_none() && options.rows_at.is_none() && reader.source.shape().is_none();
-    if survey.rows == 1 && is_guessed {
-        notices.extend(check_lone_row(&survey.root)?.map(|doubt| options.explain(&doubt)));
+    let mut inference = Inference { notices: Notices::of(dataset), ..Inference::new(options)? };
+    let mut dataset = dataset.clone();
+    for part in &mut dataset.parts {
+        part.buffer(SAMPLE_BYTES)
+            .map_err(|error| ReadError::from(error).in_file(part.name.as_deref()))?;
+        inference.read(Rows::of_part(part, None, options)?, !part.is_regular)?;
     }
-    let schema = schema_file::write(
-        &survey,
-        reader.source.header().map(|header| &**header),
-        stream,
-        selectable,
-    )?;
-    Ok(Inferred { schema, notices })
+    inference.conclude(Some(&dataset), stream, selectable)
 }
 
 /// Infers a schema from rows that come one by one, as a topic's do.
-pub struct Inference<'a>(Survey<'a>);
+pub struct Inference<'a> {
+    survey: Survey<'a>,
+    options: &'a ReadOptions,
+    notices: Notices,
+    /// The first rows that cannot be read again, to try the schema on.
+    sample: Vec<RawRow>,
+    /// It stops growing once it passes the limit.
+    sample_bytes: usize,
+    is_format_guessed: bool,
+}
+
+/// How much is kept of input that cannot be read twice.
+const SAMPLE_BYTES: usize = 16 << 20;
 
 impl<'a> Inference<'a> {
     /// One that has seen no row.
     pub fn new(options: &'a ReadOptions) -> Result<Self, ReadError> {
-        Survey::new(None, options).map(Self)
+        let (notices, sample, sample_bytes, is_format_guessed) = Default::default();
+        Ok(Self {
+            survey: Survey::new(options),
+            options,
+            notices,
+            sample,
+            sample_bytes,
+            is_format_guessed,
+        })
     }
 
     /// Takes a row into account.
     pub fn add(&mut self, row: &RawRow) -> Result<(), ReadError> {
-        self.0.add(row)
+        if self.sample_bytes <= SAMPLE_BYTES {
+            let fields =
+                if let Content::Fields(_, fields) = &row.content { fields.len() } else { 0 };
+            self.sample_bytes +=
+                size_of::<RawRow>() + row.source.len() + fields * size_of::<String>();
+            self.sample.push(row.clone());
+        }
+        self.survey.add(row)
     }
 
     /// A schema that accepts the rows.
@@ -119,8 +160,49 @@ impl<'a> Inference<'a> {
         stream: &StreamName,
         selectable: &[String],
     ) -> Result<Inferred, InferError> {
-        let schema = schema_file::write(&self.0, None, stream, selectable)?;
-        Ok(Inferred { schema, notices: Vec::new() })
+        self.conclude(None, stream, selectable)
+    }
+
+    fn read(&mut self, mut rows: Rows<'_>, is_pipe: bool) -> Result<(), ReadError> {
+        let shape = rows.source.shape();
+        self.is_format_guessed =
+            self.options.format.is_none() && self.options.rows_at.is_none() && shape.is_none();
+        self.survey.begin(rows.header(), shape).map_err(|error| error.in_file(rows.name()))?;
+        self.notices.take_from(&mut rows);
+        rows.by_ref()
+            .try_for_each(|row| if is_pipe { self.add(&row?) } else { self.survey.add(&row?) })?;
+        self.notices.take_from(&mut rows);
+        Ok(())
+    }
+
+    fn conclude(
+        mut self,
+        dataset: Option<&Dataset>,
+        stream: &StreamName,
+        selectable: &[impl AsRef<str>],
+    ) -> Result<Inferred, InferError> {
+        let (name, mut remarks) = (dataset.and_then(|dataset| dataset.name.as_deref()), Vec::new());
+        if self.survey.rows == 1 && self.is_format_guessed {
+            let doubt = check_lone_row(&self.survey.root).map_err(|error| error.in_file(name))?;
+            remarks.extend(doubt.map(|doubt| self.options.explain(&doubt)));
+        }
+        let text = schema_file::write(&self.survey, stream, selectable, &mut remarks)?;
+        let schema = Schema::from_toml(&text)?;
+        let mut trial = Trial::new(schema.clone(), self.options);
+        self.sample.iter().for_each(|row| trial.fit(row));
+        if self.sample_bytes > SAMPLE_BYTES {
+            remarks
+                .push(format!("the schema was tried on only the first {} rows", self.sample.len()));
+        }
+        if let Some(dataset) = dataset {
+            let reader = RowReader::of_dataset(&dataset.without_pipes(), &schema, self.options);
+            let end =
+                reader.and_then(|mut rows| rows.try_for_each(|row| row.map(|row| trial.fit(&row))));
+            end.unwrap_or_else(|error| trial.refuse(&error, false));
+        }
+        remarks.extend(trial.fitter.take_notices());
+        remarks.into_iter().for_each(|remark| self.notices.add(name, remark));
+        Ok(Inferred { schema: text, notices: [self.notices.pending, trial.refusals].concat() })
     }
 }
 

@@ -2,21 +2,21 @@
 
 use std::collections::HashSet;
 
-use blindsieve::{ColumnType, Schema, StreamName};
+use blindsieve::{ColumnType, StreamName};
 
 use super::survey::{Node, Survey};
 use super::{InferError, provisions};
-use crate::fit::warnings::HIDES_NULL;
+use crate::error::{Problem, ReadError};
 use crate::json::out::escape_controls;
 use crate::names::Names;
-use crate::raw::Header;
 use crate::sources::changes::{self, KeyTree};
+use crate::types::shape::BRANCH;
 
 const CHANGE_EVENTS: &str = "
 # These are change events: all but the new row and the operation is left out. Debezium sends a
-# column's default in place of NULL, unless its converter has replace.null.with.default=false. It
-# sends a placeholder for a large value that did not change, unless REPLICA IDENTITY is FULL.
-extra_fields = \"drop\"
+# column's default in place of NULL, unless Apache's JSON converter has
+# replace.null.with.default=false, or Confluent's has ignore.default.for.nullables=true. It sends a
+# placeholder for a large value that did not change, unless REPLICA IDENTITY is FULL.
 ";
 
 struct Column<'a> {
@@ -27,9 +27,9 @@ struct Column<'a> {
 
 pub(super) fn write(
     survey: &Survey<'_>,
-    header: Option<&Header>,
     stream: &StreamName,
     selectable: &[impl AsRef<str>],
+    notices: &mut Vec<String>,
 ) -> Result<String, InferError> {
     let event = changes::envelope(&survey.root);
     let mut columns = Vec::new();
@@ -43,16 +43,29 @@ pub(super) fn write(
             }
         }
         None => {
-            for (at, (key, node)) in survey.root.children.iter().enumerate() {
-                // Spreadsheets leave empty columns without a heading at the right.
-                let is_unnamed = header.is_some_and(|it| it.names[at..].concat().is_empty());
-                if !is_unnamed || node.is_opaque {
+            for (key, node) in &survey.root.children {
+                if !node.is_padding || node.is_opaque {
                     flatten(node, vec![key], 0, &mut columns);
                 }
             }
         }
     }
-    if columns.is_empty() {
+    let mut left_out = Vec::new();
+    for Column { name, node, .. } in &columns {
+        left_out.extend(
+            node.unsupported.iter().map(|why| format!("column {name:?} is left out: {why}")),
+        );
+        notices.extend(node.has_infinity.then(|| {
+            format!(
+                "column {name:?}: no {} is infinite, so null_values makes its infinity null",
+                node.declared.unwrap_or(ColumnType::Decimal)
+            )
+        }));
+    }
+    columns.retain(|column| column.node.unsupported.is_none());
+    if let Some(why) = left_out.first().filter(|_| columns.is_empty()) {
+        return Err(ReadError::from(Problem::bad_schema(why)).into());
+    } else if columns.is_empty() {
         return Err(InferError::Empty);
     }
     let names = make_names_unique(&mut columns);
@@ -69,16 +82,18 @@ pub(super) fn write(
     let nulls: Vec<_> = survey.nulls.iter().map(|null| quoted(null)).collect();
     text += &format!("null_values = [{}]\n", nulls.join(", "));
     text += if event.is_some() { CHANGE_EVENTS } else { "" };
+    text.extend(left_out.iter().map(|why| format!("# The {why}.\n")));
+    text += if event.is_some() || !left_out.is_empty() { "extra_fields = \"drop\"\n" } else { "" };
+    notices.append(&mut left_out);
     text += "\n# WHERE can test only what a column provides for, and each provision costs time.\n";
     text += "# `selectable = true` allows =. The commented lines are hints: uncomment those you need.\n";
     for (at, column) in columns.iter().enumerate() {
-        text += &column.describe(selectable.contains(&at), header.is_none());
+        text += &column.describe(selectable.contains(&at), survey.has_json);
         text += &column.hints(selectable.contains(&at), survey.rows);
     }
     if let Some((path, _)) = event {
         text += &old_row(&columns, &selectable, path.len());
     }
-    Schema::from_toml(&text)?;
     Ok(text)
 }
 
@@ -109,7 +124,8 @@ fn flatten<'a>(node: &'a Node, path: Vec<&'a str>, hidden: usize, out: &mut Vec<
             flatten(child, [&path[..], &[key]].concat(), hidden, out);
         }
     } else {
-        let name = path[hidden..].join("_").replace(char::is_control, " ").trim().to_owned();
+        let name = path[hidden..].join("_").replace(BRANCH, "branch");
+        let name = name.replace(char::is_control, " ").trim().to_owned();
         out.push(Column { name, path, node });
     }
 }
@@ -128,7 +144,7 @@ fn make_names_unique(columns: &mut [Column<'_>]) -> Names {
 impl Column<'_> {
     fn kind(&self) -> (ColumnType, Option<String>) {
         match self.node.declared {
-            Some(kind) if self.node.hides_null => (kind, Some(HIDES_NULL.into())),
+            Some(kind) if self.node.caveat.is_some() => (kind, self.node.caveat.clone()),
             Some(kind) => (kind, self.node.evidence.remark_on(kind)),
             None if self.node.is_object => (ColumnType::Json, None),
             None => self.node.evidence.conclusion(),

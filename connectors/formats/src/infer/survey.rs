@@ -9,12 +9,12 @@ use blindsieve::limits::COLUMNS;
 use super::evidence::{Evidence, Written};
 use crate::error::{Problem, ReadError};
 use crate::fit::leaf::Leaf;
-use crate::fit::table::check_width;
-use crate::json::scan::{Object, is_array_of_objects, is_numbered};
+use crate::json::out::Unreadable;
+use crate::json::scan::{Object, is_array_of_objects, is_numbered, object_text};
 use crate::options::{Duplicates, ReadOptions};
 use crate::raw::{Content, Header, RawRow};
 use crate::sources::changes::connect::SchemaCache;
-use crate::sources::changes::{Expecting, KeyTree};
+use crate::sources::changes::{Expecting, KeyTree, mongodb};
 use crate::spelling::{self, NULL_SPELLINGS};
 use crate::types::shape::Shape;
 
@@ -34,7 +34,14 @@ pub(super) struct Node {
     pub(super) is_numbered: bool,
     /// Its type in the schemas of the source.
     pub(super) declared: Option<ColumnType>,
-    pub(super) hides_null: bool,
+    pub(super) caveat: Option<String>,
+    /// It was a MongoDB document in some row, whatever its declared type.
+    is_document: bool,
+    /// It is an empty column without a heading, as spreadsheets leave at the right.
+    pub(super) is_padding: bool,
+    /// Why no column can take it.
+    pub(super) unsupported: Option<String>,
+    pub(super) has_infinity: bool,
 }
 
 pub(super) struct Survey<'a> {
@@ -42,7 +49,8 @@ pub(super) struct Survey<'a> {
     pub(super) root: Node,
     pub(super) nulls: BTreeSet<&'static str>,
     pub(super) rows: u64,
-    /// For each of a table's fields, the root's child.
+    pub(super) has_json: bool,
+    /// For each of the latest table's fields, the root's child.
     placement: Vec<Option<usize>>,
     nodes: usize,
     connect_schemas: SchemaCache,
@@ -55,7 +63,10 @@ impl KeyTree for Node {
     }
 
     fn is_nested(&self) -> bool {
-        self.is_object && !self.is_opaque && self.declared.is_none() && !self.children.is_empty()
+        self.is_object
+            && !self.is_opaque
+            && (self.declared.is_none() || self.is_document)
+            && !self.children.is_empty()
     }
 
     fn is_column(&self) -> bool {
@@ -64,6 +75,13 @@ impl KeyTree for Node {
 }
 
 impl Node {
+    /// That under a key of JSON.
+    fn child(&mut self, key: &str, nodes: &mut usize) -> Result<&mut Self, Problem> {
+        self.is_opaque |= key.is_empty() || key.contains('.');
+        let at = self.place(key, nodes)?;
+        Ok(&mut self.children[at].1)
+    }
+
     fn place(&mut self, key: &str, nodes: &mut usize) -> Result<usize, Problem> {
         if let Some(&at) = self.index.get(key) {
             return Ok(at);
@@ -94,8 +112,9 @@ impl Node {
             for field in &record.fields {
                 self.is_opaque |= field.name.is_empty() || field.name.contains('.');
                 let at = self.place(&field.name, nodes)?;
-                self.children[at].1.hides_null |= field.hides_null;
-                self.children[at].1.declare(&field.shape, nodes)?;
+                let (_, child) = &mut self.children[at];
+                child.caveat = field.caveat.clone().or(child.caveat.take());
+                child.declare(&field.shape, nodes)?;
             }
         }
         if self.is_object && self.declared.is_some() {
@@ -106,40 +125,59 @@ impl Node {
 }
 
 impl<'a> Survey<'a> {
-    pub(super) fn new(
-        header: Option<&Header>,
-        options: &'a ReadOptions,
-    ) -> Result<Self, ReadError> {
-        let (mut root, mut nodes, mut placement) = (Node::default(), 0, Vec::new());
-        for (header, at) in header.iter().flat_map(|it| (0..it.names.len()).map(move |at| (it, at)))
-        {
-            let name = header.name(at);
-            let place = root.place(&name, &mut nodes).map_err(|it| it.on(header.line))?;
-            match (placement.iter().position(|it| *it == Some(place)), options.duplicates) {
-                (Some(_), Duplicates::Refuse) => {
-                    return Err(Problem::Duplicate.in_column(&name).on(Some(header.line)));
-                }
-                (Some(_), Duplicates::First) => placement.push(None),
-                (earlier, _) => {
-                    earlier.iter().for_each(|&earlier| placement[earlier] = None);
-                    placement.push(Some(place));
-                }
-            }
-        }
-        let (nulls, connect_schemas) = ([""].into(), SchemaCache::default());
-        Ok(Self {
+    pub(super) fn new(options: &'a ReadOptions) -> Self {
+        let (root, rows, has_json, placement, nodes, connect_schemas, latest_shape) =
+            Default::default();
+        Self {
             options,
             root,
-            nulls,
-            rows: 0,
+            nulls: [""].into(),
+            rows,
+            has_json,
             placement,
             nodes,
             connect_schemas,
-            latest_shape: None,
-        })
+            latest_shape,
+        }
     }
 
-    pub(super) fn declare(&mut self, shape: &Shape) -> Result<(), Problem> {
+    /// Takes in what a file says of its columns before its first row.
+    pub(super) fn begin(
+        &mut self,
+        header: Option<&Arc<Header>>,
+        shape: Option<&Arc<Shape>>,
+    ) -> Result<(), ReadError> {
+        self.placement.clear();
+        let Some(header) = header else {
+            return Ok(shape.map_or(Ok(()), |shape| self.declare(shape))?);
+        };
+        for at in 0..header.names.len() {
+            let name = header.name(at);
+            let place = self
+                .root
+                .place(&name, &mut self.nodes)
+                .map_err(|problem| problem.on(header.line))?;
+            self.root.children[place].1.is_padding =
+                header.names[at..].iter().all(String::is_empty);
+            match (
+                self.placement.iter().position(|taken| *taken == Some(place)),
+                self.options.duplicates,
+            ) {
+                (Some(_), Duplicates::Refuse) => {
+                    return Err(Problem::Duplicate.in_column(&name).on(Some(header.line)));
+                }
+                (Some(_), Duplicates::First) => self.placement.push(None),
+                (earlier, _) => {
+                    earlier.iter().for_each(|&earlier| self.placement[earlier] = None);
+                    self.placement.push(Some(place));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn declare(&mut self, shape: &Shape) -> Result<(), Problem> {
+        self.has_json = true;
         self.root.declare(shape, &mut self.nodes)
     }
 
@@ -170,8 +208,9 @@ impl<'a> Survey<'a> {
         {
             self.declare(shape)?;
         }
+        self.has_json = true;
         let mut root = std::mem::take(&mut self.root);
-        let added = self.add_object(&mut root, row, shape.as_deref().unwrap_or(&Shape::Unknown));
+        let added = self.add_row(&mut root, row, shape.as_deref().unwrap_or(&Shape::Unknown));
         self.root = root;
         added
     }
@@ -182,7 +221,7 @@ impl<'a> Survey<'a> {
     }
 
     fn add_fields(&mut self, header: &Header, fields: &[String]) -> Result<(), ReadError> {
-        check_width(header, fields, self.options)?;
+        header.check_width(fields, self.options)?;
         for (at, field) in fields.iter().enumerate() {
             let Some(&Some(place)) = self.placement.get(at) else { continue };
             let is_null = self.is_null(field);
@@ -201,25 +240,56 @@ impl<'a> Survey<'a> {
         Ok(())
     }
 
-    fn add_object(
+    fn add_row(
         &mut self,
-        node: &mut Node,
-        object: &Object<'_>,
+        root: &mut Node,
+        row: &Object<'_>,
         shape: &Shape,
     ) -> Result<(), ReadError> {
-        for (key, value) in object.iter() {
-            node.is_opaque |= key.is_empty() || key.contains('.');
-            let at = node.place(key, &mut self.nodes)?;
-            self.add_value(&mut node.children[at].1, key, &shape.member(key).0.decode(value))?;
+        for (key, value) in row.iter() {
+            let node = root.child(key, &mut self.nodes)?;
+            match mongodb::document(row, key) {
+                Some(document) => {
+                    (node.is_object, node.is_document) = (true, true);
+                    self.add_object(node, object_text(document.as_bytes())?, true)?;
+                }
+                None => {
+                    self.add_value(node, key, &shape.member(key).0.decode(value, true), false)?
+                }
+            }
         }
         Ok(())
     }
 
-    fn add_value(&mut self, node: &mut Node, key: &str, json: &str) -> Result<(), ReadError> {
+    fn add_object(
+        &mut self,
+        node: &mut Node,
+        json: &str,
+        is_in_document: bool,
+    ) -> Result<(), ReadError> {
+        for (key, value) in Object::parse(json, self.options.duplicates)?.iter() {
+            let plain = is_in_document.then(|| mongodb::scalar(value)).flatten();
+            let child = node.child(key, &mut self.nodes)?;
+            self.add_value(child, key, plain.as_deref().unwrap_or(value), is_in_document)?;
+        }
+        Ok(())
+    }
+
+    fn add_value(
+        &mut self,
+        node: &mut Node,
+        key: &str,
+        json: &str,
+        is_in_document: bool,
+    ) -> Result<(), ReadError> {
         let leaf = Leaf::new(json).map_err(|problem| problem.in_column(key))?;
         let is_object = json.starts_with('{');
         if node.declared.is_some() && json.starts_with(['{', '[']) {
             node.evidence.longest = node.evidence.longest.max(json.len());
+            node.unsupported = node
+                .unsupported
+                .take()
+                .or_else(|| Some(Unreadable::unsupported_in(json)?.to_string()));
             return Ok(());
         }
         node.is_object |= is_object;
@@ -229,8 +299,15 @@ impl<'a> Survey<'a> {
         node.evidence.is_json |= json.starts_with(['{', '[']);
         node.evidence.longest = node.evidence.longest.max(json.len());
         let text = leaf.string.as_deref().unwrap_or(json);
-        if is_object {
-            self.add_object(node, &Object::parse(json, self.options.duplicates)?, &Shape::Unknown)?;
+        let may_be_infinite = matches!(
+            node.declared,
+            Some(ColumnType::Decimal | ColumnType::Date | ColumnType::Timestamp)
+        );
+        if let Some(infinity) = spelling::infinity(text).filter(|_| may_be_infinite) {
+            node.has_infinity = true;
+            self.nulls.insert(infinity);
+        } else if is_object {
+            self.add_object(node, json, is_in_document)?;
         } else if json.starts_with('[') {
             leaf.parse(ColumnType::Json, self.options).map_err(|problem| problem.in_column(key))?;
         } else if json != "null" && !self.is_null(text) {

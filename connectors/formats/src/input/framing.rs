@@ -85,7 +85,7 @@ pub struct WriterSchema(Language);
 
 enum Language {
     #[cfg(feature = "avro")]
-    Avro(avro::schema::Schema, Arc<Shape>),
+    Avro(avro::schema::Schema),
     #[cfg(feature = "protobuf")]
     Protobuf(protobuf::schema::Schema),
     Json(Arc<Shape>),
@@ -101,11 +101,7 @@ impl WriterSchema {
     ) -> Result<Self, ReadError> {
         Ok(Self(match language.unwrap_or("AVRO") {
             #[cfg(feature = "avro")]
-            "AVRO" => {
-                let schema = avro::schema::Schema::parse(text, references)?;
-                let shape = schema.shape().into();
-                Language::Avro(schema, shape)
-            }
+            "AVRO" => Language::Avro(avro::schema::Schema::parse(text, references)?),
             #[cfg(feature = "protobuf")]
             "PROTOBUF" => Language::Protobuf(protobuf::schema::Schema::parse(text, references)?),
             "JSON" => Language::Json(json::schema::shape_of(text, references)?.into()),
@@ -117,13 +113,13 @@ impl WriterSchema {
     pub fn decode(&mut self, record: &Framed<'_>, limit: usize) -> Result<RawRow, ReadError> {
         let (source, shape) = match &mut self.0 {
             #[cfg(feature = "avro")]
-            Language::Avro(schema, shape) => {
+            Language::Avro(schema) => {
                 let mut rest = Cursor(record.body());
                 let json = schema.decode(&mut rest, limit)?;
                 if !rest.0.is_empty() {
                     return Err(Problem::Damaged("it is longer than its schema describes").into());
                 }
-                (json, shape.clone())
+                (json, schema.shape.clone())
             }
             #[cfg(feature = "protobuf")]
             Language::Protobuf(schema) => {

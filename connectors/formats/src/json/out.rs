@@ -15,16 +15,20 @@ pub(crate) enum Unreadable {
     NotUtf8,
     OutOfRange,
     Malformed,
+    /// It holds the name of its type, one of [`Self::TYPES`].
+    Unsupported,
 }
 
 impl Unreadable {
-    const ALL: [Self; 3] = [Self::NotUtf8, Self::OutOfRange, Self::Malformed];
+    const ALL: [Self; 4] = [Self::NotUtf8, Self::OutOfRange, Self::Malformed, Self::Unsupported];
+    const TYPES: [&str; 4] = ["VARIANT", "BSON", "GEOMETRY", "GEOGRAPHY"];
 
-    fn opening(self) -> &'static str {
+    pub(crate) fn opening(self) -> &'static str {
         match self {
             Self::NotUtf8 => r#"{"blindsieve:not-utf-8":"#,
             Self::OutOfRange => r#"{"blindsieve:out-of-range":"#,
             Self::Malformed => r#"{"blindsieve:malformed":"#,
+            Self::Unsupported => r#"{"blindsieve:unsupported":"#,
         }
     }
 
@@ -34,8 +38,18 @@ impl Unreadable {
             Some(Self::NotUtf8) => Err(Problem::Expected("text in UTF-8")),
             Some(Self::OutOfRange) => Err(Problem::OutOfRange),
             Some(Self::Malformed) => Err(Problem::UnreadableType),
+            Some(Self::Unsupported) => {
+                Err(Self::unsupported_in(json).unwrap_or(Problem::UnreadableType))
+            }
             None => Ok(()),
         }
+    }
+
+    pub(crate) fn unsupported_in(json: &str) -> Option<Problem> {
+        let (_, name) = json.split_once(Self::Unsupported.opening())?;
+        let known =
+            Self::TYPES.into_iter().find(|known| name.trim_start_matches('"').starts_with(known));
+        Some(known.map_or(Problem::UnreadableType, Problem::UnsupportedType))
     }
 }
 

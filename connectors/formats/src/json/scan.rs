@@ -61,11 +61,13 @@ impl<'a> Object<'a> {
     /// It has each key once.
     pub(crate) fn parse(text: &'a str, duplicates: Duplicates) -> Result<Self, ReadError> {
         // serde_json's own messages may quote the input.
-        let JsonMembers(members) = serde_json::from_str(text).map_err(|error| match error {
-            _ if error.is_eof() => Problem::JsonCutShort,
-            _ if error.is_data() => Problem::Expected("a JSON object"),
-            _ => Problem::Json(error.column()),
-        })?;
+        let JsonMembers(members) = serde_json::from_str(text)
+            .map_err(|error| match error {
+                _ if error.is_eof() => Problem::JsonCutShort,
+                _ if error.is_data() => Problem::Expected("a JSON object"),
+                _ => Problem::Json(error.column()),
+            })
+            .map_err(|problem| non_finite_in(text).unwrap_or(problem.into()))?;
         let locate = |(key, value): (String, &RawValue)| {
             let start = value.get().as_ptr().addr() - text.as_ptr().addr();
             (key, start..start + value.get().len())
@@ -91,6 +93,33 @@ impl<'a> Object<'a> {
     pub(crate) fn get(&self, key: &str) -> Option<&'a str> {
         self.iter().find(|(name, _)| *name == key).map(|(_, value)| value)
     }
+}
+
+/// Python writes `NaN` and `Infinity` bare. This is the text with each in quotes, if it has any.
+pub(crate) fn quote_non_finite(text: &str) -> Option<String> {
+    let (mut quoted, mut nesting, mut rest) = (String::new(), Nesting::default(), text);
+    while let Some(next) = rest.chars().next() {
+        let word = ["NaN", "Infinity", "-Infinity"].into_iter().find(|word| rest.starts_with(word));
+        let word = word.filter(|_| !nesting.is_in_string());
+        nesting.pass(rest.as_bytes()[0]);
+        let (passed, after) = rest.split_at(word.map_or(next.len_utf8(), str::len));
+        let quote = if word.is_some() { "\"" } else { "" };
+        quoted.extend([quote, passed, quote]);
+        rest = after;
+    }
+    Some(quoted).filter(|quoted| quoted.len() > text.len())
+}
+
+/// The error for an object that is JSON but for such a number.
+fn non_finite_in(text: &str) -> Option<ReadError> {
+    let quoted = quote_non_finite(text)?;
+    let JsonMembers(members) = serde_json::from_str(&quoted).ok()?;
+    let holds_one =
+        |value: &RawValue| value.get().contains("\"NaN\"") || value.get().contains("Infinity\"");
+    members
+        .iter()
+        .find(|(_, value)| holds_one(value))
+        .map(|(key, _)| Problem::NotFinite.in_column(key))
 }
 
 fn repeated_key(members: &Members) -> Option<&str> {
@@ -129,6 +158,12 @@ fn without_repeats(json: &str, duplicates: Duplicates) -> Option<String> {
     } else {
         Some(json.into())
     }
+}
+
+/// The object or array whose text a JSON string holds.
+pub(crate) fn embedded(json: &str) -> Option<String> {
+    let text: String = json.starts_with('"').then(|| serde_json::from_str(json).ok())??;
+    Some(text.trim()).filter(|text| text.starts_with(['{', '['])).map(Into::into)
 }
 
 pub(crate) fn is_array_of_objects(json: &str) -> bool {

@@ -14,6 +14,13 @@ use crate::options::ReadOptions;
 pub(crate) const NULL_SPELLINGS: [&str; 10] =
     ["", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "Null", "NaN", "\\N"];
 
+/// How `null_values` lists it, if the text is an infinite number, date or timestamp.
+pub(crate) fn infinity(text: &str) -> Option<&'static str> {
+    let (unsigned, listed) =
+        text.strip_prefix('-').map_or((text, "infinity"), |rest| (rest, "-infinity"));
+    ["inf", "infinity"].iter().any(|word| unsigned.eq_ignore_ascii_case(word)).then_some(listed)
+}
+
 pub(crate) fn parse(
     kind: ColumnType,
     text: &str,
@@ -28,6 +35,11 @@ pub(crate) fn parse(
     }
     let rewritten = match kind {
         _ if NULL_SPELLINGS.contains(&text.trim()) => return Err(Problem::UnlistedNull(kind)),
+        ColumnType::Decimal | ColumnType::Date | ColumnType::Timestamp
+            if infinity(text.trim()).is_some() =>
+        {
+            return Err(Problem::Infinite(kind));
+        }
         _ if is_number => number::rewrite(text.trim(), kind, marks).map_err(|problem| {
             options.decimal_mark.map_or(problem, |_| Problem::OtherDecimalMark)
         })?,

@@ -44,7 +44,8 @@ pub(super) fn rewrite_timestamp(
         return Err(Problem::ClockChange);
     };
     let utc = local.checked_sub(SignedDuration::from_secs(offset.seconds().into()));
-    Ok(utc.ok().map(|utc| format!("{utc}Z")))
+    let utc = utc.ok().filter(|utc| utc.year() >= 0).ok_or(Problem::BeyondYears)?;
+    Ok(Some(format!("{utc}Z")))
 }
 
 fn parts(

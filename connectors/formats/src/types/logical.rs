@@ -13,7 +13,8 @@ use crate::options::TimeUnit::{self, Micros, Millis, Nanos};
 
 pub(crate) const EPOCH: DateTime = civil::date(1970, 1, 1).at(0, 0, 0, 0);
 pub(crate) const SECOND: i128 = 1_000_000_000;
-pub(crate) const DAY: i128 = 86_400 * SECOND;
+const HOUR: i128 = 3_600 * SECOND;
+pub(crate) const DAY: i128 = 24 * HOUR;
 /// What Debezium sends for a large value that an update left alone: as text, and as bytes in base64.
 pub(crate) const PLACEHOLDERS: [&str; 2] =
     ["__debezium_unavailable_value", "X19kZWJleml1bV91bmF2YWlsYWJsZV92YWx1ZQ=="];
@@ -30,6 +31,8 @@ pub(crate) enum Logical {
     Date,
     /// Since midnight. No column has this type, so it becomes text.
     Time(TimeUnit),
+    /// Like a time, but up to 838 hours either way, as MySQL's may be.
+    LongTime(TimeUnit),
     Instant(TimeUnit),
     /// Like an instant, but on some wall clock.
     Local(TimeUnit),
@@ -64,10 +67,11 @@ impl Logical {
                 number_in(scale).ok_or(Problem::bad_schema("a decimal has no scale"))?,
             ),
             ("org.apache.kafka.connect.data" | "io.debezium.time", "Date") => Self::Date,
-            ("org.apache.kafka.connect.data" | "io.debezium.time", "Time") => Self::Time(Millis),
+            ("org.apache.kafka.connect.data", "Time") => Self::Time(Millis),
+            ("io.debezium.time", "Time") => Self::LongTime(Millis),
             ("org.apache.kafka.connect.data", "Timestamp") => Self::Instant(Millis),
-            ("io.debezium.time", "MicroTime") => Self::Time(Micros),
-            ("io.debezium.time", "NanoTime") => Self::Time(Nanos),
+            ("io.debezium.time", "MicroTime") => Self::LongTime(Micros),
+            ("io.debezium.time", "NanoTime") => Self::LongTime(Nanos),
             ("io.debezium.time", "Timestamp") => Self::Local(Millis),
             ("io.debezium.time", "MicroTimestamp") => Self::Local(Micros),
             ("io.debezium.time", "NanoTimestamp") => Self::Local(Nanos),
@@ -86,7 +90,7 @@ impl Logical {
             Self::Decimal(_) | Self::VariableDecimal => ColumnType::Decimal,
             Self::Date => ColumnType::Date,
             Self::Instant(_) | Self::Local(_) => ColumnType::Timestamp,
-            Self::Time(_) | Self::Duration | Self::Uuid => ColumnType::Text,
+            Self::Time(_) | Self::LongTime(_) | Self::Duration | Self::Uuid => ColumnType::Text,
             Self::Json => ColumnType::Json,
             Self::Text(kind) | Self::FalselyZoned(kind) => kind,
         }
@@ -106,13 +110,44 @@ impl Logical {
                 nanos @ 0..DAY => since_epoch(nanos).map(|time| out.quoted(time.time())),
                 _ => None,
             },
+            Self::LongTime(unit) => {
+                let (nanos, sign) =
+                    ((number * unit.nanos()).abs(), if number < 0 { "-" } else { "" });
+                since_epoch(nanos % HOUR).filter(|_| nanos < 839 * HOUR).map(|within_hour| {
+                    let minutes_on = &within_hour.time().to_string()["00".len()..];
+                    out.quoted(format_args!("{sign}{:02}{minutes_on}", nanos / HOUR));
+                })
+            }
             Self::Instant(unit) => {
                 since_epoch(number * unit.nanos()).map(|time| out.quoted(format_args!("{time}Z")))
             }
             Self::Local(unit) => since_epoch(number * unit.nanos()).map(|time| out.quoted(time)),
             _ => return out.unreadable(Unreadable::Malformed, number),
         };
-        written.unwrap_or_else(|| out.unreadable(Unreadable::OutOfRange, number));
+        written.unwrap_or_else(|| match self.infinity(number) {
+            Some(infinity) => out.quoted(infinity),
+            None => out.unreadable(Unreadable::OutOfRange, number),
+        });
+    }
+
+    /// DuckDB writes an infinite date or timestamp as the largest number of its width. Debezium writes
+    /// PostgreSQL's as one close to that, which it may then divide by 1,000 or let overflow.
+    fn infinity(self, number: i128) -> Option<&'static str> {
+        let is_positive = match (self, number, number.abs()) {
+            (Self::Date, 2_147_483_647 | -2_147_472_692 | -622_191_234, _) => true,
+            (Self::Date, -2_147_483_648 | -2_147_483_647 | -2_147_472_691 | -625_821_272, _) => {
+                false
+            }
+            (
+                Self::Instant(_) | Self::Local(_),
+                _,
+                9_223_372_036_825_200_000..=9_223_372_036_854_775_808
+                | 9_223_372_036_825_200
+                | 9_223_372_036_832_400,
+            ) => number > 0,
+            _ => return None,
+        };
+        Some(if is_positive { "infinity" } else { "-infinity" })
     }
 
     pub(crate) fn write_bytes(self, bytes: &[u8], out: &mut JsonOut) {

@@ -10,6 +10,9 @@ use serde_json::value::RawValue;
 use super::logical::Logical;
 use crate::json::out::{JsonOut, Unreadable};
 
+/// The key under which a [`Shape::Union`] has the name of its record. No Avro field can have it.
+pub(crate) const BRANCH: &str = "$branch";
+
 pub(crate) enum Shape {
     Unknown,
     /// The row's JSON spells the value itself.
@@ -17,6 +20,8 @@ pub(crate) enum Shape {
     /// The row's JSON has what stands for it, such as days for a date.
     Encoded(Logical),
     Record(Record),
+    /// One of several records. Its [`BRANCH`] is there only for a column that asks for it.
+    Union,
     List(Box<Shape>),
     Map(Box<Shape>),
 }
@@ -30,8 +35,8 @@ pub(crate) struct Record {
 pub(crate) struct Field {
     pub(crate) name: String,
     pub(crate) shape: Shape,
-    /// It is optional and has a default, which Connect's converters write in place of null.
-    pub(crate) hides_null: bool,
+    /// What the user is warned of, if a column takes it.
+    pub(crate) caveat: Option<String>,
 }
 
 /// Bounds a shape. Named types can unfold to one of any size, or to no end.
@@ -65,7 +70,7 @@ impl ShapeBudget {
 
 impl Field {
     pub(crate) fn new(name: &str, shape: Shape) -> Self {
-        Self { name: name.into(), shape, hides_null: false }
+        Self { name: name.into(), shape, caveat: None }
     }
 }
 
@@ -73,8 +78,10 @@ impl Shape {
     pub(crate) const JSON: Self = Self::Plain(ColumnType::Json);
 
     pub(crate) fn record(fields: Vec<Field>) -> Self {
-        let notable =
-            fields.iter().enumerate().filter(|(_, it)| it.hides_null || it.shape.is_notable());
+        let notable = fields
+            .iter()
+            .enumerate()
+            .filter(|(_, field)| field.caveat.is_some() || field.shape.is_notable());
         let notable = notable.map(|(at, field)| (field.name.clone(), at)).collect();
         Self::Record(Record { fields, notable })
     }
@@ -82,21 +89,26 @@ impl Shape {
     fn is_notable(&self) -> bool {
         match self {
             Self::Unknown | Self::Plain(_) => false,
-            Self::Encoded(_) => true,
+            Self::Encoded(_) | Self::Union => true,
             Self::Record(record) => !record.notable.is_empty(),
             Self::List(inner) | Self::Map(inner) => inner.is_notable(),
         }
     }
 
-    /// A member's shape as far as fitting needs it, and whether it hides null.
-    pub(crate) fn member(&self, key: &str) -> (&Self, bool) {
+    /// A member's shape as far as fitting needs it, and its caveat.
+    pub(crate) fn member(&self, key: &str) -> (&Self, Option<&str>) {
         match self {
             Self::Record(record) if let Some(&at) = record.notable.get(key) => {
-                (&record.fields[at].shape, record.fields[at].hides_null)
+                (&record.fields[at].shape, record.fields[at].caveat.as_deref())
             }
-            Self::Map(values) => (values, false),
-            _ => (&Self::Unknown, false),
+            Self::Map(values) => (values, None),
+            _ => (&Self::Unknown, None),
         }
+    }
+
+    /// None, unless it is a record.
+    pub(crate) fn fields(&self) -> &[Field] {
+        if let Self::Record(record) = self { &record.fields } else { &[] }
     }
 
     pub(crate) fn element(&self) -> &Self {
@@ -106,7 +118,7 @@ impl Shape {
     /// `None` for a record, and where the schema does not say.
     pub(crate) fn column_type(&self) -> Option<ColumnType> {
         match self {
-            Self::Unknown | Self::Record(_) => None,
+            Self::Unknown | Self::Record(_) | Self::Union => None,
             Self::Plain(kind) => Some(*kind),
             Self::Encoded(logical) => Some(logical.column_type()),
             Self::List(_) | Self::Map(_) => Some(ColumnType::Json),
@@ -116,27 +128,29 @@ impl Shape {
     /// The JSON for a column of this type. A number column takes the count that a date or time is
     /// sent as, and any but a JSON column takes the text that JSON is sent as.
     pub(crate) fn decode_for<'a>(&self, json: &'a str, kind: ColumnType) -> Cow<'a, str> {
-        use Logical::{Date, Instant, Json, Local, Time};
+        use Logical::{Date, Instant, Json, Local, LongTime, Time};
 
         let is_number = matches!(kind, ColumnType::Integer | ColumnType::Decimal);
         match self {
-            Self::Encoded(Date | Time(_) | Instant(_) | Local(_)) if is_number => json.into(),
+            Self::Encoded(Date | Time(_) | LongTime(_) | Instant(_) | Local(_)) if is_number => {
+                json.into()
+            }
             Self::Encoded(Json) if kind != ColumnType::Json => json.into(),
-            _ => self.decode(json),
+            _ => self.decode(json, false),
         }
     }
 
     /// Valid JSON of bounded depth, with each encoded value spelt out.
-    pub(crate) fn decode<'a>(&self, json: &'a str) -> Cow<'a, str> {
+    pub(crate) fn decode<'a>(&self, json: &'a str, keeps_branches: bool) -> Cow<'a, str> {
         if !self.is_notable() {
             return json.into();
         }
         let mut out = JsonOut::new(usize::MAX);
-        self.write(json, &mut out);
+        self.write(json, keeps_branches, &mut out);
         String::from_utf8_lossy(&out.text).into_owned().into()
     }
 
-    fn write(&self, json: &str, out: &mut JsonOut) {
+    fn write(&self, json: &str, keeps_branches: bool, out: &mut JsonOut) {
         match self {
             _ if json == "null" || !self.is_notable() => out.raw(json),
             Self::Encoded(logical) => write_encoded(*logical, json, out),
@@ -144,15 +158,18 @@ impl Shape {
                 out.raw("[");
                 for element in all {
                     out.comma();
-                    shape.write(element.get(), out);
+                    shape.write(element.get(), keeps_branches, out);
                 }
                 out.raw("]");
             }
             _ if let Ok(JsonMembers(members)) = serde_json::from_str(json) => {
                 out.raw("{");
-                for (key, value) in members {
+                let drops_branch = matches!(self, Self::Union) && !keeps_branches;
+                for (key, value) in
+                    members.into_iter().filter(|(key, _)| !drops_branch || key != BRANCH)
+                {
                     out.key(&key);
-                    self.member(&key).0.write(value.get(), out);
+                    self.member(&key).0.write(value.get(), keeps_branches, out);
                 }
                 out.raw("}");
             }

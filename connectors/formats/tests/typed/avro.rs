@@ -131,7 +131,11 @@ fn lies_cycles_and_bombs_are_refused() {
 }
 
 fn container(codec: &str, blocks: &[(i64, Vec<u8>)]) -> Vec<u8> {
-    let header = ["avro.schema", &record(r#""long""#), "avro.codec", codec].map(counted).concat();
+    container_of(&record(r#""long""#), codec, blocks)
+}
+
+pub(super) fn container_of(schema: &str, codec: &str, blocks: &[(i64, Vec<u8>)]) -> Vec<u8> {
+    let header = ["avro.schema", schema, "avro.codec", codec].map(counted).concat();
     let blocks = blocks.iter().flat_map(|(rows, bytes)| [long(*rows), counted(bytes), vec![9; 16]]);
     [b"Obj\x01".into(), long(2), header, long(0), vec![9; 16]]
         .into_iter()
@@ -180,4 +184,36 @@ fn rows_are_written_exactly_or_not_at_all() {
     assert_refused(through_avro(r#"{"1 price":1e-10}"#), "--avro-decimal");
     assert_refused(through_avro(r#"{"1 price":1e29}"#), "--avro-decimal");
     assert_refused(through_avro(r#"{"at":"2026-01-01T00:00:00.0000001Z"}"#), "--avro-time");
+}
+
+#[test]
+fn the_record_that_a_union_picks_is_a_column_only_for_a_schema_that_asks() {
+    let event = |name| {
+        format!(r#"{{"type":"record","name":"{name}","fields":[{{"name":"id","type":"long"}}]}}"#)
+    };
+    let union = format!("[{},{}]", event("x.In"), event("x.Out"));
+    let rows = [(2, [0, 1, 1, 1].map(long).concat())];
+    let nested = container_of(&record(&union), "null", &rows);
+    assert_eq!(
+        read_inferred(&nested).unwrap(),
+        [r#"{"v_branch":"x.In","v_id":1}"#, r#"{"v_branch":"x.Out","v_id":1}"#]
+    );
+    assert_eq!(
+        read_inferred(&container_of(&union, "null", &rows)).unwrap()[1],
+        r#"{"branch":"x.Out","id":1}"#
+    );
+    let strict = schema(&[("v.id", "integer")]).replace("extra_fields = 'drop'", "");
+    assert_eq!(read(&nested, &strict).unwrap(), [r#"{"id":1}"#; 2]);
+    assert_eq!(read(&nested, &schema(&[("v", "json")])).unwrap(), [r#"{"v":{"id":1}}"#; 2]);
+    let outer = record(&record(&union).replace("\"R\"", "\"Inner\""));
+    let whole = read(&container_of(&outer, "null", &rows), &schema(&[("v", "json")]));
+    assert_eq!(whole.unwrap()[0], r#"{"v":{"v":{"id":1}}}"#);
+}
+
+#[test]
+fn a_default_that_python_left_bare_does_not_spoil_the_schema() {
+    for default in ["NaN", "-Infinity"] {
+        let kind = format!(r#""double","doc":"NaN","default":{default}"#);
+        assert_eq!(value(&kind, &1.5f64.to_le_bytes()).unwrap().1, "1.5");
+    }
 }

@@ -20,17 +20,6 @@ fn insert() -> String {
     wrapped(&format!(r#"{{"before":null,"after":{ROW},"op":"c"}}"#))
 }
 
-fn schema(columns: &[(&str, &str)]) -> String {
-    let column = |(path, kind): &(&str, &str)| {
-        format!(
-            "[[column]]\nname = '{}'\ntype = '{kind}'\npath = '{path}'\n",
-            path.rsplit('.').next().unwrap()
-        )
-    };
-    "stream = 's'\nextra_fields = 'drop'\n".to_owned()
-        + &columns.iter().map(column).collect::<String>()
-}
-
 #[test]
 fn connect_s_types_are_inferred_and_its_defaults_are_warned_of() {
     let lines = read_inferred(insert().as_bytes()).unwrap();

@@ -6,6 +6,10 @@ mod changes;
 #[allow(dead_code)]
 #[path = "../../../cli/src/hints/formats.rs"]
 mod command;
+mod converters;
+mod datasets;
+mod inference;
+mod lake_files;
 mod parquet_files;
 mod protobuf;
 
@@ -65,11 +69,29 @@ fn inferred(file: &[u8]) -> Result<String, String> {
     inferred.map(|it| it.schema).map_err(|error| command::infer(&error))
 }
 
-/// The rows, and then all notices.
 fn read(file: &[u8], schema: &str) -> Result<Vec<String>, String> {
+    read_with(file, schema, &options())
+}
+
+/// A schema that drops extra fields. Each column is a path and a type, and is named by its last key.
+fn schema(columns: &[(&str, &str)]) -> String {
+    let column = |(path, kind): &(&str, &str)| {
+        let name = path.rsplit('.').next().unwrap();
+        format!("[[column]]\nname = '{name}'\ntype = '{kind}'\npath = '{path}'\n")
+    };
+    "stream = 's'\nextra_fields = 'drop'\n".to_owned()
+        + &columns.iter().map(column).collect::<String>()
+}
+
+fn notices_of_infer(file: &[u8], options: &ReadOptions) -> String {
+    infer(file, &"s".parse().unwrap(), &[""; 0], options).unwrap().notices.join("\n")
+}
+
+/// The rows, and then all notices.
+fn read_with(file: &[u8], schema: &str, options: &ReadOptions) -> Result<Vec<String>, String> {
     let schema = Schema::from_toml(schema).unwrap();
-    let mut fitter = Fitter::new(schema.clone(), &options());
-    let lines = RowReader::new(file, &schema, &options()).and_then(|mut reader| {
+    let mut fitter = Fitter::new(schema.clone(), options);
+    let lines = RowReader::new(file, &schema, options).and_then(|mut reader| {
         let rows = reader.by_ref().map(|raw| Ok(to_json(&fitter.fit(&raw?)?)));
         Ok([rows.collect::<Result<_, ReadError>>()?, reader.take_notices(), fitter.take_notices()]
             .concat())

@@ -8,7 +8,7 @@ use parquet::schema::parser::parse_message_type;
 
 use super::*;
 
-fn write(
+pub(super) fn write(
     fields: &str,
     properties: WriterProperties,
     fill: impl Fn(&mut SerializedFileWriter<&mut Vec<u8>>),

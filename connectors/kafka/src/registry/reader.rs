@@ -20,16 +20,19 @@ const REFERENCED_BYTES: usize = 16 << 20;
 const UNKNOWN_FOR: Duration = Duration::from_secs(5);
 const ASK_AGAIN_AFTER: Duration = Duration::from_secs(60);
 
-enum Known {
+enum Cached {
     Schema(Box<WriterSchema>),
     Unusable(Arc<ReadError>),
-    /// The registry first said so at this time, and last at that one.
-    Unknown(Instant, Instant),
+    /// With the times at which the registry first and last said so.
+    Unknown {
+        first: Instant,
+        last: Instant,
+    },
 }
 
 pub(crate) struct RecordReader {
     registry: Option<Http>,
-    schemas: HashMap<SchemaId, Known>,
+    schemas: HashMap<SchemaId, Cached>,
     row_bytes: usize,
 }
 
@@ -67,7 +70,7 @@ impl RecordReader {
             self.schemas.clear();
         }
         let (must_ask, since) = match self.schemas.get(&record.id) {
-            Some(Known::Unknown(first, last)) => {
+            Some(Cached::Unknown { first, last }) => {
                 (*last - *first < UNKNOWN_FOR || last.elapsed() > ASK_AGAIN_AFTER, *first)
             }
             other => (other.is_none(), Instant::now()),
@@ -75,16 +78,16 @@ impl RecordReader {
         if must_ask {
             // An outage in between starts the wait for an unknown schema again.
             self.schemas.remove(&record.id);
-            let known =
-                fetch(registry, record.id)?.unwrap_or(Known::Unknown(since, Instant::now()));
+            let known = fetch(registry, record.id, &input.position.topic)?
+                .unwrap_or(Cached::Unknown { first: since, last: Instant::now() });
             self.schemas.insert(record.id, known);
         }
         match self.schemas.get_mut(&record.id) {
-            Some(Known::Schema(schema)) => {
+            Some(Cached::Schema(schema)) => {
                 schema.decode(&record, self.row_bytes).map(Some).map_err(unfit)
             }
-            Some(Known::Unusable(error)) => Err(Error::Unfit(at(), error.clone())),
-            Some(Known::Unknown(first, last)) if *last - *first < UNKNOWN_FOR => {
+            Some(Cached::Unusable(error)) => Err(Error::Unfit(at(), error.clone())),
+            Some(Cached::Unknown { first, last }) if *last - *first < UNKNOWN_FOR => {
                 Err(registry.rest(format!("it does not know schema {} yet", record.id), None))
             }
             _ => Err(Error::UnknownSchema(at(), record.id.to_string())),
@@ -92,17 +95,25 @@ impl RecordReader {
     }
 }
 
-fn fetch(registry: &mut Http, id: SchemaId) -> Result<Option<Known>, Error> {
-    let path = match id {
-        SchemaId::Number(_) => format!("schemas/ids/{id}"),
-        SchemaId::Guid(_) => format!("schemas/guids/{id}"),
+fn fetch(registry: &mut Http, id: SchemaId, topic: &str) -> Result<Option<Cached>, Error> {
+    let answer = match id {
+        // The subject leads a registry to its context, where the same number may be another schema.
+        // A writer that does not name its subjects after topics has registered no such subject.
+        SchemaId::Number(_) => {
+            let subject = http::step(&format!("{topic}-value"));
+            match registry.call(&format!("schemas/ids/{id}?subject={subject}"), None)? {
+                None => registry.call(&format!("schemas/ids/{id}"), None)?,
+                found => found,
+            }
+        }
+        SchemaId::Guid(_) => registry.call(&format!("schemas/guids/{id}"), None)?,
     };
-    let Some(answer) = registry.call(&path, None)? else { return Ok(None) };
+    let Some(answer) = answer else { return Ok(None) };
     let mut references = References { registry, seen: HashSet::new(), texts: Vec::new(), bytes: 0 };
     let text = references.resolve(&answer)?;
     Ok(Some(match WriterSchema::parse(answer["schemaType"].as_str(), &text, &references.texts) {
-        Ok(schema) => Known::Schema(schema.into()),
-        Err(error) => Known::Unusable(error.into()),
+        Ok(schema) => Cached::Schema(schema.into()),
+        Err(error) => Cached::Unusable(error.into()),
     }))
 }
 

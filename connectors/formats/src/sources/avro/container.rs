@@ -23,7 +23,6 @@ type Decompress = fn(Vec<u8>, usize) -> Result<Vec<u8>, Problem>;
 pub(crate) struct Container<'a> {
     input: Input<'a>,
     schema: Schema,
-    shape: Arc<Shape>,
     decompress: Decompress,
     marker: Vec<u8>,
     block: Vec<u8>,
@@ -51,12 +50,10 @@ impl<'a> Container<'a> {
             Some("snappy") => snappy,
             Some(_) => return Err(Problem::Codec("deflate, snappy or zstandard")),
         };
-        let (marker, shape) = (exactly(&mut input, 16)?, schema.shape().into());
-        let block = Vec::new();
+        let (marker, block) = (exactly(&mut input, 16)?, Vec::new());
         Ok(Self {
             input,
             schema,
-            shape,
             decompress,
             marker,
             block,
@@ -81,7 +78,7 @@ impl<'a> Container<'a> {
 
 impl Source for Container<'_> {
     fn shape(&self) -> Option<&Arc<Shape>> {
-        Some(&self.shape)
+        Some(&self.schema.shape)
     }
 
     fn read(&mut self, _: &mut Findings) -> Result<Option<RawRow>, ReadError> {
@@ -96,7 +93,7 @@ impl Source for Container<'_> {
         let mut rest = Cursor(&self.block[self.read_bytes..]);
         let json = self.schema.decode(&mut rest, self.row_bytes)?;
         (self.read_bytes, self.rows_left) = (self.block.len() - rest.0.len(), self.rows_left - 1);
-        Ok(Some(RawRow::new(None, json, Content::Typed(self.shape.clone()))))
+        Ok(Some(RawRow::new(None, json, Content::Typed(self.schema.shape.clone()))))
     }
 }
 

@@ -7,6 +7,7 @@ use crate::bytes::cursor::{CUT_SHORT, Cursor};
 use crate::error::{Problem, ReadError};
 use crate::json::out::JsonOut;
 use crate::types::logical::Logical;
+use crate::types::shape::{BRANCH, Shape};
 
 impl Schema {
     pub(crate) fn decode(
@@ -15,7 +16,7 @@ impl Schema {
         limit: usize,
     ) -> Result<Vec<u8>, ReadError> {
         let mut decoder = Decoder { schema: self, input, out: JsonOut::new(limit), field: None };
-        match (decoder.value(self.root, 0), decoder.field) {
+        match (decoder.value(self.root, &self.shape, 0), decoder.field) {
             (Ok(()), _) => Ok(decoder.out.text),
             (Err(problem), Some(field)) => Err(problem.in_column(field)),
             (Err(problem), None) => Err(problem.into()),
@@ -32,7 +33,7 @@ struct Decoder<'a, 'b> {
 }
 
 impl Decoder<'_, '_> {
-    fn value(&mut self, kind: usize, depth: usize) -> Result<(), Problem> {
+    fn value(&mut self, kind: usize, shape: &Shape, depth: usize) -> Result<(), Problem> {
         // A union may lie between any two levels.
         if depth > 2 * JSON_DEPTH {
             return Err(Problem::DecodedTooDeep);
@@ -64,24 +65,30 @@ impl Decoder<'_, '_> {
             Type::Enum(symbols) => out.string(pick(symbols, input)?),
             Type::Union(branches) => {
                 let branch = *pick(branches, input)?;
-                self.value(branch, depth + 1)?;
+                self.value(branch, shape, depth + 1)?;
             }
             Type::Array(items) => self.blocks(["[", "]"], |this| {
                 this.out.comma();
-                this.value(*items, depth + 1)
+                this.value(*items, &Shape::Unknown, depth + 1)
             })?,
             Type::Map(values) => self.blocks(["{", "}"], |this| {
                 let key = str::from_utf8(this.input.counted()?);
                 this.out.key(key.map_err(|_| Problem::Damaged("a map's key is not UTF-8"))?);
-                this.value(*values, depth + 1)
+                this.value(*values, &Shape::Unknown, depth + 1)
             })?,
-            Type::Record(members) => {
+            Type::Record(name, members) => {
                 out.raw("{");
-                for member in members {
+                if let Shape::Union = shape {
+                    out.key(BRANCH);
+                    out.string(name);
+                }
+                for (at, member) in members.iter().enumerate() {
+                    let shape =
+                        shape.fields().get(at).map_or(&Shape::Unknown, |field| &field.shape);
                     self.field = Some(&member.name);
                     self.out.key(&member.name);
                     self.out.check()?;
-                    self.value(member.kind, depth + 1)?;
+                    self.value(member.kind, shape, depth + 1)?;
                 }
                 self.out.raw("}");
             }

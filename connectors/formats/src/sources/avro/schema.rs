@@ -1,12 +1,15 @@
 //! A writer's Avro schema. Only what decides the bytes and their meaning is checked.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use blindsieve::ColumnType;
 use serde_json::Value;
 
 use crate::error::Problem;
+use crate::json::scan::quote_non_finite;
 use crate::options::TimeUnit::{Micros, Millis, Nanos};
+use crate::types::caveat::Converter;
 use crate::types::logical::{Logical, number_in};
 use crate::types::shape::{Field, Shape, ShapeBudget};
 
@@ -14,6 +17,7 @@ use crate::types::shape::{Field, Shape, ShapeBudget};
 pub(crate) struct Schema {
     pub(super) types: Vec<Type>,
     pub(super) root: usize,
+    pub(crate) shape: Arc<Shape>,
 }
 
 pub(super) enum Type {
@@ -28,7 +32,8 @@ pub(super) enum Type {
     Array(usize),
     Map(usize),
     Union(Vec<usize>),
-    Record(Vec<Member>),
+    /// With its full name.
+    Record(String, Vec<Member>),
     /// Debezium's record of a scale and the digits.
     ScaledDecimal,
 }
@@ -36,24 +41,25 @@ pub(super) enum Type {
 pub(super) struct Member {
     pub(super) name: String,
     pub(super) kind: usize,
-    hides_null: bool,
+    caveat: Option<String>,
 }
 
 impl Schema {
     /// Each of `references` may use the names of those before it.
     pub(crate) fn parse(text: &str, references: &[(String, String)]) -> Result<Self, Problem> {
-        let (mut parser, mut root) = (Parser::default(), 0);
+        let converter = Converter::confluent(text);
+        let (mut parser, mut root) =
+            (Parser { types: Vec::new(), names: HashMap::new(), converter }, 0);
         for text in references.iter().map(|(_, text)| &text[..]).chain([text]) {
-            let json = serde_json::from_str(text);
+            // Python's writers leave a default of NaN bare.
+            let json = serde_json::from_str(quote_non_finite(text).as_deref().unwrap_or(text));
             let json =
                 json.map_err(|_| Problem::bad_schema("it is not valid JSON, or too deep"))?;
             root = parser.parse(&json, "")?;
         }
-        Ok(Self { types: parser.types, root })
-    }
-
-    pub(crate) fn shape(&self) -> Shape {
-        self.shape_of(self.root, &mut Vec::new(), &mut ShapeBudget::new())
+        let schema = Self { types: parser.types, root, shape: Shape::Unknown.into() };
+        let shape = schema.shape_of(root, &mut Vec::new(), &mut ShapeBudget::new()).into();
+        Ok(Self { shape, ..schema })
     }
 
     fn shape_of(&self, at: usize, open: &mut Vec<usize>, budget: &mut ShapeBudget) -> Shape {
@@ -69,20 +75,22 @@ impl Schema {
             Type::Bytes(_, logical) => plain(logical, ColumnType::Text),
             Type::Enum(_) => Shape::Plain(ColumnType::Text),
             Type::Union(all) => {
+                let is_record = |at: &&usize| matches!(self.types[**at], Type::Record(..));
                 let mut others = all.iter().filter(|&&at| !matches!(self.types[at], Type::Null));
                 match (others.next(), others.next()) {
                     (Some(&only), None) => self.shape_of(only, open, budget),
+                    _ if all.iter().filter(is_record).count() > 1 => Shape::Union,
                     _ => Shape::Unknown,
                 }
             }
-            Type::Record(members) if !open.contains(&at) => {
+            Type::Record(_, members) if !open.contains(&at) => {
                 open.push(at);
                 let fields = budget.within(
                     members.iter().map(|it| ShapeBudget::of(&it.name)).sum(),
                     |budget| {
-                        let field = |it: &Member| Field {
-                            hides_null: it.hides_null,
-                            ..Field::new(&it.name, self.shape_of(it.kind, open, budget))
+                        let field = |member: &Member| Field {
+                            caveat: member.caveat.clone(),
+                            ..Field::new(&member.name, self.shape_of(member.kind, open, budget))
                         };
                         members.iter().map(field).collect()
                     },
@@ -90,13 +98,13 @@ impl Schema {
                 open.pop();
                 fields.map_or(Shape::JSON, Shape::record)
             }
-            Type::Record(_) | Type::Array(_) | Type::Map(_) => Shape::JSON,
+            Type::Record(..) | Type::Array(_) | Type::Map(_) => Shape::JSON,
         }
     }
 }
 
-#[derive(Default)]
 struct Parser {
+    converter: Converter,
     types: Vec<Type>,
     names: HashMap<String, usize>,
 }
@@ -168,12 +176,12 @@ impl Parser {
             _ => {
                 let members = list("fields")?.iter().map(|it| self.member(it, namespace));
                 let members: Vec<_> = members.collect::<Result<_, _>>()?;
-                let name = json["connect.name"].as_str().unwrap_or(&name);
-                let is_decimal = name == "io.debezium.data.VariableScaleDecimal"
+                let is_decimal = json["connect.name"].as_str().unwrap_or(&name)
+                    == "io.debezium.data.VariableScaleDecimal"
                     && matches!(&members[..], [scale, digits]
                         if matches!(self.types[scale.kind], Type::Long(_))
                             && matches!(self.types[digits.kind], Type::Bytes(None, _)));
-                if is_decimal { Type::ScaledDecimal } else { Type::Record(members) }
+                if is_decimal { Type::ScaledDecimal } else { Type::Record(name.clone(), members) }
             }
         };
         Ok(at)
@@ -181,9 +189,12 @@ impl Parser {
 
     fn member(&mut self, field: &Value, namespace: &str) -> Result<Member, Problem> {
         let name = field["name"].as_str().ok_or_else(|| lacks("fields' names"))?.to_owned();
-        let mut branches = field["type"].as_array().into_iter().flatten();
-        let hides_null = branches.any(|branch| !branch["connect.default"].is_null());
-        Ok(Member { name, kind: self.parse(&field["type"], namespace)?, hides_null })
+        let branches = || field["type"].as_array().into_iter().flatten();
+        let hides_null = branches().any(|branch| !branch["connect.default"].is_null());
+        let of_connect =
+            branches().chain([&field["type"]]).find_map(|kind| kind["connect.name"].as_str());
+        let caveat = self.converter.caveat(of_connect.unwrap_or_default(), hides_null);
+        Ok(Member { name, kind: self.parse(&field["type"], namespace)?, caveat })
     }
 }
 

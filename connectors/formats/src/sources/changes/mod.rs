@@ -1,6 +1,7 @@
 //! Debezium's change events, and Kafka Connect's wrapper, `{"schema": …, "payload": …}`.
 
 pub(crate) mod connect;
+pub(crate) mod mongodb;
 
 use std::borrow::Cow;
 

@@ -39,7 +39,7 @@ pub(super) fn sample(seen: &[u8], delimiter: u8, options: &ReadOptions) -> Vec<R
 /// The line that names most of the schema's columns. It reads no further than it must.
 pub(super) fn by_names(
     input: &mut Lookahead<'_>,
-    Wanted { names, columns }: &Wanted,
+    Wanted { names, columns, .. }: &Wanted,
     options: &ReadOptions,
 ) -> Result<Found, ReadError> {
     let score = |record: &Record| {

@@ -196,7 +196,7 @@ fn read_header(
 
 /// Text such as `2.1` or `2,1` says nothing about how numbers are written.
 fn may_be_numeric(names: &[String], wanted: Option<&Wanted>) -> Vec<bool> {
-    let Some(Wanted { names: known, columns }) = wanted else { return vec![true; names.len()] };
+    let Some(Wanted { names: known, columns, .. }) = wanted else { return vec![true; names.len()] };
     let is_numeric = |(at, name): (usize, &String)| {
         let column = known.find(name).or_else(|| known.find_exact(&format!("column_{}", at + 1)));
         let kind = column.map(|column| columns[column].1);

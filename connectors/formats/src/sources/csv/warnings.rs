@@ -12,6 +12,7 @@ enum Sign {
     Escapes,
     DayFirst,
     MonthFirst,
+    Total,
 }
 
 /// Each sign is noted once for a column.
@@ -34,6 +35,10 @@ impl CsvWarnings {
         fields: &[String],
         notices: &mut Vec<String>,
     ) {
+        let label = fields.iter().map(|field| field.trim()).find(|field| !field.is_empty());
+        if fields.len() > 1 && label.is_some_and(is_total) && self.seen.insert((0, Sign::Total)) {
+            notices.push(format!("line {line}: this looks like a row of totals, and is read as a row; if so, take it out"));
+        }
         for (at, field) in fields.iter().enumerate().take(header.names.len()) {
             let escapes = || (self.may_have_escapes && has_escapes(field)).then_some(Sign::Escapes);
             let Some(sign) = numeric_sign(field.trim()).or_else(escapes) else { continue };
@@ -57,6 +62,11 @@ impl CsvWarnings {
             notices.push(format!("line {line}, column {:?}: {what}", header.name(at)));
         }
     }
+}
+
+fn is_total(label: &str) -> bool {
+    let words = ["total", "totals", "subtotal", "grand total", "sum"];
+    words.iter().any(|word| label.strip_suffix(':').unwrap_or(label).eq_ignore_ascii_case(word))
 }
 
 fn has_escapes(field: &str) -> bool {

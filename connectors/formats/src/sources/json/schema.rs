@@ -9,20 +9,26 @@ use serde_json::value::RawValue;
 use crate::error::Problem;
 use crate::json::scan::Object;
 use crate::options::Duplicates;
+use crate::types::caveat::Converter;
 use crate::types::logical::Logical;
 use crate::types::shape::{Field, Shape, ShapeBudget};
 
 pub(crate) fn shape_of(text: &str, references: &[(String, String)]) -> Result<Shape, Problem> {
     let references = references.iter().map(|(name, text)| (&name[..], &text[..])).collect();
     serde_json::from_str::<Value>(text).map_err(|_| Problem::bad_schema("it is not valid JSON"))?;
-    Resolver { references, open: Vec::new(), work: 64 << 20 }.shape(
-        text,
-        text,
-        &mut ShapeBudget::new(),
-    )
+    let converter = Converter::confluent(text);
+    let is_from_connect = converter.is_fed_by_debezium || text.contains("\"connect.");
+    Resolver {
+        references,
+        converter: is_from_connect.then_some(converter),
+        open: Vec::new(),
+        work: 64 << 20,
+    }
+    .shape(text, text, &mut ShapeBudget::new())
 }
 
 struct Resolver<'a> {
+    converter: Option<Converter>,
     references: HashMap<&'a str, &'a str>,
     /// The targets of the `$ref`s that are being followed.
     open: Vec<*const u8>,
@@ -70,7 +76,12 @@ impl<'a> Resolver<'a> {
                     _ if raw("$ref").is_some() => self.follow(&text("$ref"), file, budget),
                     [] | ["object"] if let Some(properties) = &properties => {
                         let field = |(name, schema)| {
-                            Ok(Field::new(name, self.shape(schema, file, budget)?))
+                            let caveat =
+                                self.converter.and_then(|converter| caveat(converter, schema));
+                            Ok(Field {
+                                caveat,
+                                ..Field::new(name, self.shape(schema, file, budget)?)
+                            })
                         };
                         properties.iter().map(field).collect::<Result<_, _>>().map(Shape::record)
                     }
@@ -144,4 +155,18 @@ impl<'a> Resolver<'a> {
         self.open.pop();
         shape
     }
+}
+
+/// A field that may be null is a choice between null and its type, and either level may have the default.
+fn caveat(converter: Converter, field: &str) -> Option<String> {
+    let field: Value = serde_json::from_str(field).ok()?;
+    let choices = ["oneOf", "anyOf"].iter().filter_map(|key| field[key].as_array()).flatten();
+    let parts = || choices.clone().chain([&field]);
+    let is_null = |kind: &Value| {
+        kind == "null" || kind.as_array().is_some_and(|all| all.contains(&"null".into()))
+    };
+    let hides_null = parts().any(|part| is_null(&part["type"]))
+        && parts().any(|part| !part["default"].is_null());
+    converter
+        .caveat(parts().find_map(|part| part["title"].as_str()).unwrap_or_default(), hides_null)
 }

@@ -26,11 +26,13 @@ pub(super) enum Meaning {
     Logical(Logical),
     Binary,
     AlwaysNull,
-    Unsupported,
+    Float16,
+    /// With the name of its type.
+    Unsupported(&'static str),
 }
 
 impl Meaning {
-    pub(super) fn of(column: &ColumnDescriptor) -> Self {
+    pub(super) fn of(column: &ColumnDescriptor, binary_as_text: bool) -> Self {
         use ConvertedType as Old;
 
         let unit = |unit: &basic::TimeUnit| match unit {
@@ -46,6 +48,10 @@ impl Meaning {
             (Some(LogicalType::Time(it)), _) => Logical::Time(unit(&it.unit)),
             (Some(LogicalType::Uuid), _) => Logical::Uuid,
             (Some(LogicalType::Unknown), _) => return Self::AlwaysNull,
+            (Some(LogicalType::Float16), _) => return Self::Float16,
+            (Some(LogicalType::Geometry(_)), _) => return Self::Unsupported("GEOMETRY"),
+            (Some(LogicalType::Geography(_)), _) => return Self::Unsupported("GEOGRAPHY"),
+            (Some(LogicalType::Bson), _) => return Self::Unsupported("BSON"),
             (_, Old::UTF8 | Old::ENUM) => Logical::Text(ColumnType::Text),
             (_, Old::JSON) => Logical::Json,
             (_, Old::DECIMAL) => Logical::Decimal(column.type_scale()),
@@ -65,9 +71,10 @@ impl Meaning {
                 Physical::FLOAT | Physical::DOUBLE => return Self::Plain(ColumnType::Decimal),
                 // Spark means UTC by it, and Impala the wall clock.
                 Physical::INT96 => Logical::Local(Nanos),
+                _ if binary_as_text => Logical::Text(ColumnType::Text),
                 _ => return Self::Binary,
             },
-            (Some(_), _) => return Self::Unsupported,
+            (Some(_), _) => return Self::Unsupported("unknown"),
         })
     }
 
@@ -75,7 +82,8 @@ impl Meaning {
         match self {
             Self::Plain(kind) | Self::Unsigned(kind) => Shape::Plain(kind),
             Self::Logical(logical) => Shape::Plain(logical.column_type()),
-            Self::Binary | Self::Unsupported => Shape::Plain(ColumnType::Text),
+            Self::Float16 => Shape::Plain(ColumnType::Decimal),
+            Self::Binary | Self::Unsupported(_) => Shape::Plain(ColumnType::Text),
             Self::AlwaysNull => Shape::Unknown,
         }
     }
@@ -85,6 +93,7 @@ impl Meaning {
             Self::Logical(logical) => logical.write_number(signed, out),
             Self::Unsigned(_) => out.integer(unsigned),
             Self::Plain(_) => out.integer(signed),
+            Self::Unsupported(name) => out.unreadable(Unreadable::Unsupported, name),
             _ => out.unreadable(Unreadable::Malformed, signed),
         }
     }
@@ -93,9 +102,34 @@ impl Meaning {
         match self {
             Self::Logical(logical) => logical.write_bytes(bytes, out),
             Self::Binary => out.base64(bytes),
+            Self::Float16 if let [low, high] = *bytes => {
+                out.float(half(u16::from_le_bytes([low, high])))
+            }
+            Self::Unsupported(name) => out.unreadable(Unreadable::Unsupported, name),
             _ => out.unreadable_bytes(Unreadable::Malformed, bytes),
         }
     }
+}
+
+/// The number with the fewest digits that rounds to this 16-bit float.
+fn half(bits: u16) -> f64 {
+    let exact = |bits: u16| match (i32::from(bits >> 10), f64::from(bits & 0x3ff)) {
+        (0, fraction) => fraction * 2f64.powi(-24),
+        (exponent, fraction) => (1024.0 + fraction) * 2f64.powi(exponent - 25),
+    };
+    let magnitude = match bits & 0x7fff {
+        0 => 0.0,
+        0x7c00 => f64::INFINITY,
+        0x7c01.. => f64::NAN,
+        own => {
+            let [low, high] =
+                [own - 1, own + 1].map(|neighbour| exact(own).midpoint(exact(neighbour)));
+            let mut rounded =
+                (0..5).filter_map(|digits| format!("{:.digits$e}", exact(own)).parse().ok());
+            rounded.find(|number| low < *number && *number < high).unwrap_or(exact(own))
+        }
+    };
+    if bits >> 15 == 1 { -magnitude } else { magnitude }
 }
 
 /// Hides the physical type.

@@ -4,7 +4,7 @@ use blindsieve::limits::COLUMNS;
 use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader};
 
 use super::store::Store;
-use super::thrift;
+use super::{pages, thrift};
 use crate::bytes::cursor::Cursor;
 use crate::bytes::guard::guarded;
 use crate::error::Problem;
@@ -25,9 +25,37 @@ pub(super) fn read(store: &Store) -> Result<ParquetMetaData, Problem> {
     if length > FOOTER_BYTES {
         return Err(Problem::TooLarge("the footer", FOOTER_BYTES));
     }
-    let bytes = store.read(end.checked_sub(length as u64).ok_or(BROKEN)?, length)?;
+    let start = end.checked_sub(length as u64).ok_or(BROKEN)?;
+    let bytes = store.read(start, length)?;
     check(&bytes)?;
-    guarded(|| ParquetMetaDataReader::decode_metadata(&bytes).ok()).flatten().ok_or(BROKEN)
+    let footer =
+        guarded(|| ParquetMetaDataReader::decode_metadata(&bytes).ok()).flatten().ok_or(BROKEN)?;
+    check_is_one_file(store, &footer, start).map(|()| footer)
+}
+
+/// Where files were joined, the last one's footer points into the first, and may well decode. All
+/// before the last file then shows as a gap under the footer, so the seam is no further in than that.
+fn check_is_one_file(
+    store: &Store,
+    footer: &ParquetMetaData,
+    footer_start: u64,
+) -> Result<(), Problem> {
+    const SEAM: &[u8] = b"PAR1PAR1";
+    const STEP: usize = 1 << 20;
+
+    let chunks = footer.row_groups().iter().flat_map(|group| group.columns());
+    let data_end = chunks.filter_map(pages::extent).map(|extent| extent.end).max();
+    let searched = (footer_start.saturating_sub(data_end.unwrap_or(4)) + 4).min(footer_start);
+    for start in (0..searched).step_by(STEP) {
+        let bytes =
+            store.read(start, (searched - start).min((STEP + SEAM.len()) as u64) as usize)?;
+        if bytes.windows(SEAM.len()).any(|window| window == SEAM) {
+            return Err(Problem::Damaged(
+                "it is several Parquet files joined; name each, or their folder",
+            ));
+        }
+    }
+    Ok(())
 }
 
 /// The crate makes room for whole lists at once, and recurses into the schema without a bound.

@@ -1,9 +1,11 @@
 //! Parquet files, a page of each column at a time.
 //!
 //! The `parquet` crate reads the footer and decodes the values. Pages are cut and rows put together
-//! here, since it trusts a page's sizes, and its rows round some times and panic on some types.
+//! here, since its page reader allocates whatever size a page claims and inflates gzip and Brotli
+//! without a bound, and its rows round some times and panic on some types.
 
 mod column;
+mod dataframe;
 mod delta;
 mod footer;
 mod pages;
@@ -20,7 +22,10 @@ use store::Store;
 use tree::Tree;
 
 use crate::error::{Problem, ReadError};
+use crate::hint::Hint;
 use crate::json::out::JsonOut;
+use crate::names::Wanted;
+use crate::options::ReadOptions;
 use crate::raw::{Content, RawRow};
 use crate::sources::{Findings, Source};
 use crate::types::shape::Shape;
@@ -34,23 +39,37 @@ pub(crate) struct Rows {
     columns: Vec<Column>,
     rows_left: u64,
     row_bytes: usize,
+    stated_memory: Option<usize>,
 }
 
 impl Rows {
     pub(crate) fn open(
         store: Store,
-        row_bytes: usize,
+        wanted: Option<&Wanted>,
+        options: &ReadOptions,
         findings: &mut Findings,
     ) -> Result<Self, Problem> {
         let footer = footer::read(&store)?;
-        let tree = Tree::of(footer.file_metadata().schema_descr())?;
-        let columns = footer.file_metadata().schema_descr().columns().iter().zip(&tree.leaves);
-        for (column, _) in columns.filter(|(_, meaning)| **meaning == column::Meaning::Binary) {
-            let name = column.path().string();
-            findings.notices.push(format!("column {name:.80?} is binary, so it is read as base64"));
+        let tree = Tree::of(footer.file_metadata(), wanted, options.binary_as_text)?;
+        for leaf in tree.leaves.iter().filter(|leaf| leaf.meaning == column::Meaning::Binary) {
+            let name = footer.file_metadata().schema_descr().column(leaf.column).path().string();
+            let advice = (options.advice)(Hint::BinaryAsText);
+            findings
+                .notices
+                .push(format!("column {name:.80?} is binary, so it is read as base64{advice}"));
         }
         let (store, columns) = (store.into(), Vec::new());
-        Ok(Self { store, footer, tree, next_group: 0, columns, rows_left: 0, row_bytes })
+        let (row_bytes, stated_memory) = (options.max_row_bytes, options.max_parquet_bytes);
+        Ok(Self {
+            store,
+            footer,
+            tree,
+            next_group: 0,
+            columns,
+            rows_left: 0,
+            row_bytes,
+            stated_memory,
+        })
     }
 
     /// False after the last one.
@@ -63,14 +82,16 @@ impl Rows {
         let Some(group) = self.footer.row_groups().get(self.next_group) else { return Ok(false) };
         self.next_group += 1;
         self.rows_left = group.num_rows().try_into().map_err(|_| footer::BROKEN)?;
-        if group.columns().len() != self.tree.leaves.len() {
+        if group.columns().len() != self.footer.file_metadata().schema_descr().num_columns() {
             return Err(footer::BROKEN.into());
         }
-        let memory = Arc::new(Memory::default());
-        for (chunk, meaning) in group.columns().iter().zip(&self.tree.leaves) {
+        let memory =
+            Arc::new(Memory::new(self.stated_memory, self.tree.leaves.len(), self.store.length()));
+        for leaf in &self.tree.leaves {
+            let chunk = group.column(leaf.column);
             let pages = Pages::new(self.store.clone(), chunk, memory.clone());
             let pages = pages.map_err(|it| it.in_column(&chunk.column_path().string()))?;
-            self.columns.push(Column::new(chunk.column_descr_ptr(), pages, *meaning));
+            self.columns.push(Column::new(chunk.column_descr_ptr(), pages, leaf.meaning));
         }
         Ok(true)
     }

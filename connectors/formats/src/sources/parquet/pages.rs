@@ -16,13 +16,28 @@ use crate::bytes::codec;
 use crate::bytes::cursor::{CUT_SHORT, Cursor};
 use crate::error::Problem;
 
-/// For one page and the dictionary of every column. Writers aim at 1 MiB a page.
-const MEMORY_BYTES: usize = 256 << 20;
+/// For any one page, and for all of a narrow file's.
+const BASE_BYTES: usize = 256 << 20;
+/// Writers aim at 1 MiB for a page and for a dictionary, which takes a few times that once decoded.
+const COLUMN_BYTES: usize = 8 << 20;
+/// A file gets that much for each column only if it is too large to be a bomb.
+const EXPANSION: u64 = 256;
 const BROKEN: Problem = Problem::Damaged("a page's header is not valid");
 
 /// What all the columns of a row group hold.
-#[derive(Default)]
-pub(super) struct Memory(AtomicUsize);
+pub(super) struct Memory {
+    held: AtomicUsize,
+    page_limit: usize,
+    limit: usize,
+}
+
+impl Memory {
+    pub(super) fn new(stated: Option<usize>, columns: usize, file_bytes: u64) -> Self {
+        let earned = file_bytes.saturating_mul(EXPANSION).min((columns * COLUMN_BYTES) as u64);
+        let limit = stated.unwrap_or(BASE_BYTES + earned as usize);
+        Self { held: 0.into(), page_limit: stated.unwrap_or(BASE_BYTES), limit }
+    }
+}
 
 /// What a column shares with its pages, which the crate's reader owns.
 pub(super) struct Account {
@@ -40,7 +55,7 @@ impl Account {
 
     /// Called once the values of all pages but the latest are gone.
     pub(super) fn release(&mut self) {
-        self.memory.0.fetch_sub(std::mem::take(&mut self.earlier_pages), Ordering::Relaxed);
+        self.memory.held.fetch_sub(std::mem::take(&mut self.earlier_pages), Ordering::Relaxed);
     }
 }
 
@@ -75,32 +90,40 @@ impl Header {
     }
 }
 
+/// Where a column's pages lie in the file.
+pub(super) fn extent(chunk: &ColumnChunkMetaData) -> Option<std::ops::Range<u64>> {
+    // Some writers give 0 for a dictionary that is not there.
+    let start =
+        chunk.dictionary_page_offset().filter(|at| *at > 0).unwrap_or(chunk.data_page_offset());
+    let (start, length) =
+        (u64::try_from(start).ok()?, u64::try_from(chunk.compressed_size()).ok()?);
+    chunk.file_path().is_none_or(str::is_empty).then_some(start..start + length)
+}
+
 impl Pages {
     pub(super) fn new(
         store: Arc<Store>,
         chunk: &ColumnChunkMetaData,
         memory: Arc<Memory>,
     ) -> Result<Self, Problem> {
-        // Some writers give 0 for a dictionary that is not there.
-        let start =
-            chunk.dictionary_page_offset().filter(|at| *at > 0).unwrap_or(chunk.data_page_offset());
-        let range = u64::try_from(start).ok().zip(u64::try_from(chunk.compressed_size()).ok());
-        let (at, length) =
-            range.filter(|_| chunk.file_path().is_none_or(str::is_empty)).ok_or(CUT_SHORT)?;
+        let extent = extent(chunk).ok_or(CUT_SHORT)?;
         let account =
             Mutex::new(Account { memory, earlier_pages: 0, latest_page: 0, failure: None }).into();
         let (compression, column) = (chunk.compression(), chunk.column_descr_ptr());
-        Ok(Self { store, at, end: at + length, compression, column, account })
+        Ok(Self { store, at: extent.start, end: extent.end, compression, column, account })
     }
 
     /// A dictionary is held until its row group ends.
     fn hold(&self, bytes: usize, is_dictionary: bool) -> Result<(), Problem> {
-        let (mut account, bytes) = (lock(&self.account), bytes.min(MEMORY_BYTES + 1));
-        account.latest_page += if is_dictionary { 0 } else { bytes };
-        match account.memory.0.fetch_add(bytes, Ordering::Relaxed) + bytes > MEMORY_BYTES {
-            true => Err(Problem::TooLarge("one page of each column", MEMORY_BYTES)),
-            false => Ok(()),
+        let mut account = lock(&self.account);
+        let Memory { held, page_limit, limit } = &*account.memory;
+        if bytes > *page_limit {
+            return Err(Problem::ParquetMemory(*page_limit));
+        } else if held.fetch_add(bytes, Ordering::Relaxed) + bytes > *limit {
+            return Err(Problem::ParquetMemory(*limit));
         }
+        account.latest_page += if is_dictionary { 0 } else { bytes };
+        Ok(())
     }
 
     fn header(&mut self) -> Result<Header, Problem> {
@@ -149,7 +172,8 @@ impl Pages {
                 codec::drain(brotli_decompressor::Decompressor::new(packed, 4096), limit)?
             }
             Compression::LZ4_RAW => codec::lz4(packed, limit)?,
-            _ => return Err(Problem::Codec("snappy, gzip, zstd, brotli or raw LZ4")),
+            Compression::LZ4 => codec::hadoop_lz4(packed, limit)?,
+            _ => return Err(Problem::Codec("snappy, gzip, zstd, brotli or LZ4")),
         };
         bytes.splice(..0, levels.iter().copied());
         if bytes.len() == size { Ok(bytes) } else { Err(CUT_SHORT) }

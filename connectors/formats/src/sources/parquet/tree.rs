@@ -3,18 +3,30 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use parquet::basic::{ConvertedType, Repetition};
-use parquet::schema::types::{SchemaDescriptor, Type};
+use blindsieve::ColumnType;
+use parquet::basic::{ConvertedType, LogicalType, Repetition};
+use parquet::file::metadata::FileMetaData;
+use parquet::schema::types::Type;
 
 use super::column::{Column, Levels, Meaning};
+use super::dataframe::{ArrowTable, Dataframe, RangeIndex};
 use crate::error::{Problem, ReadError};
-use crate::json::out::JsonOut;
+use crate::json::out::{JsonOut, Unreadable};
+use crate::names::{Takes, Wanted, fold};
 use crate::types::shape::{Field, Shape};
 
 pub(super) struct Tree {
     root: Node,
-    pub(super) leaves: Vec<Meaning>,
+    index: Option<RangeIndex>,
+    /// The columns that are read.
+    pub(super) leaves: Vec<Leaf>,
     pub(super) shape: Arc<Shape>,
+}
+
+pub(super) struct Leaf {
+    /// Its place among all the file's columns.
+    pub(super) column: usize,
+    pub(super) meaning: Meaning,
 }
 
 struct Node {
@@ -25,6 +37,7 @@ struct Node {
     leaves: Range<usize>,
     form: Form,
     children: Vec<Node>,
+    caveat: Option<String>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -35,27 +48,58 @@ enum Form {
     Shell,
     /// A key and its value.
     Entry,
+    /// Its columns hold an encoding of their own, which is not read.
+    Variant,
 }
 
 impl Tree {
-    pub(super) fn of(schema: &SchemaDescriptor) -> Result<Self, Problem> {
-        let leaves: Vec<_> = schema.columns().iter().map(|it| Meaning::of(it)).collect();
-        let top = Levels { defined: 0, repeated: 0 };
+    pub(super) fn of(
+        file: &FileMetaData,
+        wanted: Option<&Wanted>,
+        binary_as_text: bool,
+    ) -> Result<Self, Problem> {
+        let (schema, top) = (file.schema_descr(), Levels { defined: 0, repeated: 0 });
         let mut root = Node::of(schema.root_schema(), Repetition::REQUIRED, top, 0)?;
-        if root.form == Form::Leaf || root.leaves.end != leaves.len() {
+        if root.form == Form::Leaf || root.leaves.end != schema.num_columns() {
             return Err(super::footer::BROKEN);
         }
         root.form = Form::Record;
-        Ok(Self { shape: root.shape(&leaves).into(), root, leaves })
+        let dataframe = Dataframe::of(file);
+        for (at, child) in root.children.iter_mut().enumerate() {
+            child.caveat = dataframe.period(at, &child.name);
+            child.find_durations(dataframe.arrow_field(at));
+        }
+        // A schema that was written without the index must go on accepting the file.
+        let index = dataframe.range_index(file.num_rows()).filter(|index| {
+            wanted.is_none_or(|wanted| (wanted.takes)(&[&index.name]))
+                && root.children.iter().all(|child| fold(&child.name) != fold(&index.name))
+        });
+        if let Some(wanted) = wanted.filter(|wanted| wanted.may_skip) {
+            root.prune(&[], &*wanted.takes);
+        }
+        let (mut leaves, meaning) =
+            (Vec::new(), |at| Meaning::of(&schema.column(at), binary_as_text));
+        root.renumber(&mut leaves, &meaning);
+        let of_index =
+            index.iter().map(|index| Field::new(&index.name, Shape::Plain(ColumnType::Integer)));
+        let shape = Shape::record(of_index.chain(root.fields(&leaves)).collect()).into();
+        Ok(Self { root, index, leaves, shape })
     }
 
     pub(super) fn write_row(
-        &self,
+        &mut self,
         columns: &mut [Column],
         out: &mut JsonOut,
     ) -> Result<(), ReadError> {
         self.root.continues(0, columns)?;
-        self.root.write(columns, out)
+        out.raw("{");
+        if let Some(index) = &mut self.index {
+            out.key(&index.name);
+            out.integer(index.next);
+            index.next += index.step;
+        }
+        self.root.write_members(columns, out)?;
+        Ok(out.check()?)
     }
 }
 
@@ -71,7 +115,15 @@ impl Node {
             repeated: above.repeated + i16::from(repetition == Repetition::REPEATED),
         };
         let (name, form, children) = (kind.name().into(), Form::Leaf, Vec::new());
-        let mut node = Self { name, repetition, levels, leaves: first..first + 1, form, children };
+        let mut node = Self {
+            name,
+            repetition,
+            levels,
+            leaves: first..first + 1,
+            form,
+            children,
+            caveat: None,
+        };
         if kind.is_primitive() {
             return Ok(node);
         }
@@ -83,8 +135,11 @@ impl Node {
             node.leaves.end = child.leaves.end;
             node.children.push(child);
         }
+        let is_variant =
+            matches!(kind.get_basic_info().logical_type_ref(), Some(LogicalType::Variant(_)));
         let inner = match &mut node.children[..] {
             [] => return Err(Problem::bad_schema("a group has no column")),
+            _ if is_variant => return Ok(Self { form: Form::Variant, ..node }),
             [only] if only.repetition == Repetition::REPEATED => only,
             _ => return Ok(node),
         };
@@ -103,13 +158,53 @@ impl Node {
         Ok(Self { form: Form::Shell, ..node })
     }
 
-    fn shape(&self, leaves: &[Meaning]) -> Shape {
-        let field = |child: &Self| Field::new(&child.name, child.shape(leaves));
+    fn find_durations(&mut self, field: Option<ArrowTable<'_>>) {
+        self.caveat = self.caveat.take().or_else(|| field?.duration());
+        for (at, child) in self.children.iter_mut().enumerate() {
+            child.find_durations(field.and_then(|field| field.child(at)));
+        }
+    }
+
+    /// Leaves out the fields that no column takes. A record that would have none left stays whole,
+    /// since its columns say whether it is null.
+    fn prune(&mut self, path: &[&str], takes: &Takes) {
+        let is_taken = |child: &Self| takes(&[path, &[&child.name]].concat());
+        if self.form == Form::Record
+            && self.repetition != Repetition::REPEATED
+            && self.children.iter().any(is_taken)
+        {
+            self.children.retain(is_taken);
+            for child in &mut self.children {
+                let name = child.name.clone();
+                child.prune(&[path, &[&name]].concat(), takes);
+            }
+        }
+    }
+
+    /// Lists the remaining leaves, and numbers them by their places in that list.
+    fn renumber(&mut self, leaves: &mut Vec<Leaf>, meaning: &dyn Fn(usize) -> Meaning) {
+        let (first, column) = (leaves.len(), self.leaves.start);
+        let meaning =
+            if self.form == Form::Variant { &|_| Meaning::Unsupported("VARIANT") } else { meaning };
+        leaves.extend(self.children.is_empty().then(|| Leaf { column, meaning: meaning(column) }));
+        self.children.iter_mut().for_each(|child| child.renumber(leaves, meaning));
+        self.leaves = first..leaves.len();
+    }
+
+    fn fields(&self, leaves: &[Leaf]) -> Vec<Field> {
+        let field = |child: &Self| Field {
+            caveat: child.caveat.clone(),
+            ..Field::new(&child.name, child.shape(leaves))
+        };
+        self.children.iter().map(field).collect()
+    }
+
+    fn shape(&self, leaves: &[Leaf]) -> Shape {
         match self.form {
             _ if self.repetition == Repetition::REPEATED => Shape::JSON,
-            Form::Leaf => leaves[self.leaves.start].shape(),
-            Form::Record => Shape::record(self.children.iter().map(field).collect()),
-            Form::Shell | Form::Entry => Shape::JSON,
+            Form::Leaf => leaves[self.leaves.start].meaning.shape(),
+            Form::Record => Shape::record(self.fields(leaves)),
+            Form::Shell | Form::Entry | Form::Variant => Shape::JSON,
         }
     }
 
@@ -164,13 +259,25 @@ impl Node {
             }
             Form::Record => {
                 out.raw("{");
-                for child in &self.children {
-                    out.key(&child.name);
-                    child.write(columns, out)?;
-                }
-                out.raw("}");
+                self.write_members(columns, out)?;
+            }
+            Form::Variant => {
+                let start = out.text.len();
+                self.write_members(columns, out)?;
+                out.text.truncate(start);
+                out.unreadable(Unreadable::Unsupported, "VARIANT");
             }
         }
         Ok(out.check()?)
+    }
+
+    /// It also closes their object.
+    fn write_members(&self, columns: &mut [Column], out: &mut JsonOut) -> Result<(), ReadError> {
+        for child in &self.children {
+            out.key(&child.name);
+            child.write(columns, out)?;
+        }
+        out.raw("}");
+        Ok(())
     }
 }

@@ -11,6 +11,7 @@ use prost_reflect::prost_types::FileDescriptorProto;
 use prost_reflect::{FieldDescriptor, FileDescriptor, Kind, MessageDescriptor};
 use protox::file::{File, FileResolver, GoogleFileResolver};
 
+use super::converter::{self, Writer};
 use super::known::WellKnown;
 use super::{decode, imports};
 use crate::bytes::guard::guarded;
@@ -32,11 +33,15 @@ impl Schema {
         if files.values().any(|text| is_too_deep(text)) {
             return Err(Problem::bad_schema("its brackets are nested too deep"));
         }
+        let has_edition = files.values().any(|text| declares_edition(text));
         let compile = || {
             let mut compiler = protox::Compiler::with_file_resolver(Files(files));
-            compiler
-                .open_file(ROOT)
-                .map_err(|error| Problem::bad_schema(format!("{error:.200}")))?;
+            compiler.open_file(ROOT).map_err(|error| match has_edition {
+                true => Problem::bad_schema(
+                    "Protobuf editions are not read here, only proto2 and proto3",
+                ),
+                false => Problem::bad_schema(format!("{error:.200}")),
+            })?;
             Ok::<_, Problem>(compiler.descriptor_pool().get_file_by_name(ROOT))
         };
         let file = guarded(compile).transpose()?.flatten();
@@ -54,7 +59,8 @@ impl Schema {
     ) -> Result<(Vec<u8>, Arc<Shape>), ReadError> {
         if !self.messages.contains_key(indexes) {
             let message = self.pick(indexes)?;
-            let shape = shape_of(&message, &mut Vec::new(), &mut ShapeBudget::new());
+            let shape =
+                shape_of(&message, Writer::of(&message), &mut Vec::new(), &mut ShapeBudget::new());
             self.messages.insert(indexes.into(), (message, shape.into()));
         }
         let (message, shape) = &self.messages[indexes];
@@ -95,9 +101,18 @@ impl FileResolver for Files {
                 name: Some(name.into()),
                 ..file
             })),
-            None => File::from_source(name, &text),
+            None => File::from_source(name, &converter::with_imports(text)),
         }
     }
+}
+
+fn declares_edition(text: &str) -> bool {
+    let mut rests = text.lines().filter_map(|line| line.trim_start().strip_prefix("edition"));
+    rests.any(|rest| {
+        rest.trim_start()
+            .strip_prefix('=')
+            .is_some_and(|rest| rest.trim_start().starts_with(['"', '\'']))
+    })
 }
 
 /// The parser recurses without a bound.
@@ -131,6 +146,7 @@ fn is_too_deep(text: &str) -> bool {
 
 fn shape_of(
     message: &MessageDescriptor,
+    writer: Writer,
     open: &mut Vec<MessageDescriptor>,
     budget: &mut ShapeBudget,
 ) -> Shape {
@@ -148,10 +164,10 @@ fn shape_of(
                     let field = |field: FieldDescriptor| {
                         let shape = match field.kind() {
                             _ if field.is_list() || field.is_map() => Shape::JSON,
-                            Kind::Message(inner) => shape_of(&inner, open, budget),
+                            Kind::Message(inner) => shape_of(&inner, writer, open, budget),
                             kind => scalar(&kind),
                         };
-                        Field::new(field.name(), shape)
+                        Field { caveat: writer.caveat(&field), ..Field::new(field.name(), shape) }
                     };
                     message.fields().map(field).collect()
                 },
