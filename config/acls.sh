@@ -3,8 +3,9 @@
 #
 #   KAFKA_ACLS='kafka-acls.sh --bootstrap-server HOST:PORT' acls.sh STREAM PRINCIPAL ROLE
 #
-# ROLE is one of: owner, producer, from-topic TOPIC, selector, replay NAME, subscriber NAME,
-# to-topic NAME TOPIC. With --topic-prefix, put the prefix before STREAM.
+# ROLE is one of: owner, producer, from-topic TOPIC, selector, replay NAME, dry-run NAME,
+# subscriber NAME, to-topic NAME TOPIC, sync. `consume --subscriber` needs sync too.
+# With --topic-prefix, put the prefix before STREAM.
 #
 # A bridge between two clusters needs a role on each:
 #   --from-brokers   from-other TOPIC on the stream's, and other-source TOPIC on the other
@@ -23,8 +24,8 @@ control=(--topic "$stream.keys" --topic "$stream.subscriptions")
 case $role in
 owner)
     allow Create --operation Describe --operation DescribeConfigs --topic "$stream." "${prefixed[@]}"
-    allow Read --operation AlterConfigs "${control[@]}"
-    allow Write "${control[@]}" --transactional-id "$stream.publish"
+    allow Read --operation AlterConfigs "${control[@]}" --topic "$stream.tokens"
+    allow Write "${control[@]}" --topic "$stream.tokens" --transactional-id "$stream.publish"
     allow Describe --group "$stream.control"
     ;;
 producer)
@@ -47,12 +48,17 @@ selector)
     allow Read --topic "$stream.sealed" "${control[@]}" --group "$stream.selector"
     allow Write --topic "$stream.dead"
     allow Write --topic "$stream.to." --transactional-id "$stream.selector." "${prefixed[@]}"
+    allow DescribeConfigs --topic "$stream.to." "${prefixed[@]}"
     allow Describe --group "$stream.control"
     ;;
-replay)
+replay | dry-run)
     allow Read --topic "$stream.sealed" "${control[@]}" --topic "$stream.to.$4"
-    allow Write --topic "$stream.to.$4" --transactional-id "$stream.replay.$4"
+    [[ $role == dry-run ]] || allow Write --topic "$stream.to.$4" --transactional-id "$stream.replay.$4"
     allow Describe --group "$stream.control" --group "$stream.selector"
+    ;;
+sync)
+    allow Read --topic "$stream.keys" --topic "$stream.tokens"
+    allow Describe --group "$stream.control"
     ;;
 subscriber)
     allow Read --topic "$stream.to.$4" --group "$stream.consume.$4"

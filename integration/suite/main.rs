@@ -8,6 +8,7 @@ mod authentication;
 mod bridges;
 mod cluster;
 mod debezium;
+mod delivery;
 mod exactly_once;
 mod faults;
 mod languages;
@@ -55,6 +56,11 @@ const TESTS: &[Test] = tests![
     access::a_running_selector_follows_a_control_topic_that_is_made_again,
     owner::signed_routed_rows_reach_an_encrypted_token_from_a_locked_folder["age-keygen"],
     owner::withdrawn_retired_and_ended_grants_hold_nothing_up,
+    delivery::one_apply_removes_one_of_twenty_under_load["python3", "age-keygen"],
+    delivery::garbage_strangers_and_old_tokens_in_the_topic_change_nothing["age-keygen"],
+    delivery::a_dry_run_finds_what_a_selector_withheld_and_writes_nothing,
+    delivery::a_stream_moves_away_from_a_stolen_folder["age-keygen"],
+    replay::it_reaches_across_a_move_to_the_fast_layout,
     replay::killed_midway_it_goes_on_where_it_was,
     replay::rows_that_came_as_cover_are_delivered_under_a_new_policy,
     replay::a_size_limit_holds_back_only_the_rows_past_it,
@@ -68,7 +74,7 @@ const TESTS: &[Test] = tests![
     publishing::topics_are_made_as_asked_and_again_as_they_were,
     publishing::entries_that_outgrow_their_topic_raise_its_limit,
     publishing::a_topic_that_cannot_be_made_holds_back_no_revocation,
-    secured::each_role_works_over_tls_with_its_least_acls,
+    secured::each_role_works_over_tls_with_its_least_acls["age"],
     bridges::both_bridges_are_exactly_once_under_sigkill,
     bridges::bridges_to_another_cluster_are_exactly_once,
     bridges::a_key_column_feeds_a_compacted_topic,
@@ -93,7 +99,7 @@ const TESTS: &[Test] = tests![
     faults::sigterm_is_obeyed_with_the_broker_down,
     monitoring::prometheus_answers_every_dashboard_query["prometheus", "promtool"],
     monitoring::an_open_transaction_shows_as_lag,
-    spine::both_layouts_with_and_without_cover,
+    spine::each_layout_with_and_without_cover,
     spine::the_demo_runs_on_real_kafka,
     spine::records_survive_kcat["kcat"],
     spine::the_library_runs_inside_one_tokio_thread,

@@ -1,7 +1,7 @@
 //! `replay` leaves no gap and no duplicate.
 
 use blindsieve_harness::Broker;
-use blindsieve_harness::visits::{ALICE, assert_same};
+use blindsieve_harness::visits::{self, ALICE, assert_same};
 
 use crate::pipeline::{KEY, Pipeline};
 
@@ -30,8 +30,8 @@ pub(crate) fn rows_that_came_as_cover_are_delivered_under_a_new_policy(broker: &
     pipeline.produce(0..60);
     pipeline.select_all();
     // The second grant has the same condition as the first, and so repeats nothing.
-    for _ in 0..2 {
-        regrant(&pipeline, ALICE.policy);
+    for policy in [ALICE.policy, &ALICE.policy.replace("SELECT", "select")] {
+        regrant(&pipeline, policy);
         pipeline.ok(&format!("replay alice {KEY}"));
         assert_same(pipeline.received("alice"), ALICE.expects(0..60));
     }
@@ -48,4 +48,18 @@ pub(crate) fn a_size_limit_holds_back_only_the_rows_past_it(broker: &Broker) {
     pipeline.topics.configure(&pipeline.topic("to.alice"), &[("max.message.bytes", "2000")]);
     pipeline.run(&format!("replay alice {KEY}")).failed_with(&["left out 1 row"]);
     assert_same(pipeline.received("alice"), ALICE.expects(0..60));
+}
+
+pub(crate) fn it_reaches_across_a_move_to_the_fast_layout(broker: &Broker) {
+    let pipeline = Pipeline::new(broker, "moved", &[]);
+    pipeline.produce(0..20);
+    pipeline.write("fast.toml", visits::schema("moved", "layout = 'fast'"));
+    pipeline.ok("rotate --schema fast.toml --owner owner");
+    pipeline.ok("publish --owner owner");
+    pipeline.produce(20..40);
+    pipeline.select_all();
+    pipeline.ok(&format!("grant alice \"{}\" --history --owner owner", ALICE.policy));
+    pipeline.ok("publish --owner owner");
+    pipeline.ok(&format!("replay alice {KEY}"));
+    assert_same(pipeline.received("alice"), ALICE.expects(0..40));
 }

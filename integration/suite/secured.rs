@@ -37,6 +37,20 @@ pub(crate) fn each_role_works_over_tls_with_its_least_acls(broker: &Broker) {
         .failed_with(&["denies access to topic secured.to.bob"]);
     pipeline.run(&by("alice", &format!("produce first.csv {KEY}"))).failed_with(&["denies access"]);
 
+    let deliver = format!(
+        "age-keygen -o alice.key; blindsieve grant alice \"{}\" --deliver-to $(age-keygen -y alice.key) --owner owner",
+        ALICE.policy
+    );
+    pipeline.shell(&deliver).succeeded();
+    pipeline.ok(&by("owner", "publish --with-tokens --owner owner"));
+    let follow =
+        by("alice", &format!("consume --subscriber alice {KEY} --identity alice.key --until-end"));
+    pipeline.run(&follow).failed_with(&["denies access to topic secured.tokens"]);
+    allow("alice", "sync");
+    pipeline.ok(&follow);
+    pipeline.ok(&by("alice", &format!("sync {KEY} --subscriber alice --token synced --once")));
+    pipeline.shell("age -d -i alice.key synced > owner/grants/alice.mtoken").succeeded();
+
     // Kafka does not say which topic of a transaction it denied, so the selector must find out.
     let denial = "--deny-principal User:selector --operation Write --topic secured.to.alice";
     pipeline.shell(&format!("{acls} --add {denial}")).succeeded();
@@ -47,6 +61,10 @@ pub(crate) fn each_role_works_over_tls_with_its_least_acls(broker: &Broker) {
     pipeline.shell(&format!("{acls} --remove --force {denial}")).succeeded();
     let mut rows = 50;
     await_recovery(&pipeline, &selector, &mut rows);
+    allow("replay", "dry-run alice");
+    pipeline
+        .run(&by("replay", &format!("replay alice {KEY} --dry-run")))
+        .failed_with(&["alice lacks"]);
     allow("replay", "replay alice");
     pipeline.ok(&by("replay", &format!("replay alice {KEY}")));
 

@@ -14,8 +14,9 @@ use serde_json::{Value, json};
 
 use crate::pipeline::{self, KEY, Pipeline};
 
-pub(crate) fn both_layouts_with_and_without_cover(broker: &Broker) {
-    let variants = ["", "layout = 'paper'", "cover = 4", "layout = 'paper'\ncover = 4"];
+pub(crate) fn each_layout_with_and_without_cover(broker: &Broker) {
+    let variants =
+        ["", "layout = 'paper'", "layout = 'fast'", "cover = 4", "layout = 'paper'\ncover = 4"];
     for (at, settings) in variants.into_iter().enumerate() {
         let pipeline = Pipeline::unpublished(
             broker,

@@ -1,7 +1,10 @@
 use std::sync::Arc;
 
 use arc_swap::ArcSwap;
-use blindsieve::{Budget, Forwarded, GrantId, Kind, MToken, Opened, Opener, RecordError, Row};
+use blindsieve::{
+    Budget, Forwarded, GrantId, Kind, MToken, Opened, Opener, OpeningTerms, PublicKey, RecordError,
+    Row, TermsError,
+};
 use blindsieve_files::FileWatcher;
 
 use crate::error::{Error, Fault};
@@ -20,6 +23,12 @@ pub struct OpeningOptions {
     pub identity: Option<Source>,
     /// The name of a last column, with each row's producer.
     pub producer_column: Option<String>,
+    /// The name of a last column, with an id that a row keeps if it comes again.
+    pub id_column: Option<String>,
+    /// Any public key of the owner. A token that anyone else made is then refused.
+    pub key: Option<Source>,
+    /// Refuses the rows of generations that are not signed.
+    pub requires_signatures: bool,
     /// The largest sealed record, if it is not the default.
     pub record_bytes: Option<usize>,
 }
@@ -30,7 +39,7 @@ pub struct Opening {
     identities: Option<Identities>,
     /// The newest token so far, which also pins the owner and the subscriber.
     newest: ArcSwap<MToken>,
-    producer_column: Option<String>,
+    terms: OpeningTerms,
     budget: Budget,
     role_state: RoleState<(Opener, FileWatcher)>,
 }
@@ -45,15 +54,15 @@ impl Opening {
         let token = source.load(Kind::MToken, identities.as_ref(), MToken::from_bytes)?;
         let mut budget = Budget::default();
         budget.record_bytes = options.record_bytes.unwrap_or(budget.record_bytes);
-        let (newest, producer_column) = (ArcSwap::from_pointee(token), options.producer_column);
-        let opening = Self {
-            source,
-            identities,
-            newest,
-            producer_column,
-            budget,
-            role_state: RoleState::new(),
+        let key = options.key.map(|key| key.load(Kind::PublicKey, None, PublicKey::from_bytes));
+        let terms = OpeningTerms {
+            key: key.transpose()?,
+            requires_signatures: options.requires_signatures,
+            producer_column: options.producer_column,
+            id_column: options.id_column,
         };
+        let (newest, role_state) = (ArcSwap::from_pointee(token), RoleState::new());
+        let opening = Self { source, identities, newest, terms, budget, role_state };
         opening.open(&[], &mut Vec::new())?;
         Ok(opening)
     }
@@ -103,11 +112,10 @@ impl Opening {
     }
 
     fn opener_for(&self, token: &MToken) -> Result<Opener, Error> {
-        let opener = Opener::new(token.clone(), self.budget)
-            .map_err(|why| self.source.blame("the token", why))?;
-        let Some(name) = &self.producer_column else { return Ok(opener) };
-        let taken = || Fault::Setup.because(format!("the grant has a column {name:?} already"));
-        opener.with_producer_column(name).ok_or_else(taken)
+        self.terms.opener(token.clone(), self.budget).map_err(|error| match error {
+            TermsError::ProducerColumn(_) | TermsError::IdColumn(_) => Fault::Setup.because(error),
+            _ => self.source.blame("the token", error),
+        })
     }
 }
 

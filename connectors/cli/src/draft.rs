@@ -2,12 +2,10 @@
 
 use std::fs::{self, File, Permissions};
 use std::io;
-use std::os::fd::AsRawFd;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use rustix::fs::{AtFlags, CWD, Mode, OFlags};
 use tempfile::{Builder, TempPath};
 
 const PREFIX: &str = ".draft-";
@@ -22,9 +20,13 @@ pub(crate) struct Draft {
 
 impl Draft {
     pub(crate) fn new(path: &Path, mode: u32) -> Result<Self> {
-        if let Some(file) = nameless(folder_of(path), mode) {
+        if let Some(file) = nameless::create(folder_of(path), mode) {
             return Ok(Self { file, name: None, path: path.into() });
         }
+        Self::named(path, mode)
+    }
+
+    fn named(path: &Path, mode: u32) -> Result<Self> {
         let named = (Builder::new().prefix(PREFIX).permissions(Permissions::from_mode(mode)))
             .tempfile_in(folder_of(path))
             .map_err(|error| io::Error::from(error.kind()));
@@ -33,21 +35,26 @@ impl Draft {
     }
 
     pub(crate) fn keep(self) -> Result<()> {
+        let path = self.path.clone();
+        self.file.sync_all().with_context(|| path.display().to_string())?;
+        self.keep_unsynced()?;
+        sync_folder(&path).with_context(|| path.display().to_string())
+    }
+
+    /// Until [`sync_file_system`], a power cut may leave the path empty.
+    pub(crate) fn keep_unsynced(self) -> Result<()> {
         let Self { file, name, path } = self;
-        let link = |name: &Path| {
-            Ok(rustix::fs::linkat(CWD, by_number(&file), CWD, name, AtFlags::SYMLINK_FOLLOW)?)
-        };
-        let kept = file.sync_all().and_then(|()| {
+        let kept = || -> io::Result<()> {
+            let link = |name: &Path| nameless::link(&file, name);
             let name = match name {
                 Some(name) => name,
                 None => {
                     Builder::new().prefix(PREFIX).make_in(folder_of(&path), link)?.into_parts().1
                 }
             };
-            name.persist(&path)?;
-            sync_folder(&path)
-        });
-        kept.with_context(|| path.display().to_string())
+            Ok(name.persist(&path)?)
+        };
+        kept().with_context(|| path.display().to_string())
     }
 }
 
@@ -66,14 +73,51 @@ pub(crate) fn remove_leftovers(folder: &Path) -> Result<()> {
     removed.with_context(|| folder.display().to_string())
 }
 
-fn nameless(folder: &Path, mode: u32) -> Option<File> {
-    let flags = OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC;
-    let file = File::from(rustix::fs::open(folder, flags, Mode::from_raw_mode(mode)).ok()?);
-    fs::metadata(by_number(&file)).is_ok().then_some(file)
+#[cfg(target_os = "linux")]
+mod nameless {
+    use std::os::fd::AsRawFd;
+
+    use rustix::fs::{AtFlags, CWD, Mode, OFlags};
+
+    use super::{File, Path, fs, io};
+
+    pub(super) fn create(folder: &Path, mode: u32) -> Option<File> {
+        let flags = OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC;
+        let file = File::from(rustix::fs::open(folder, flags, Mode::from_raw_mode(mode)).ok()?);
+        fs::metadata(by_number(&file)).is_ok().then_some(file)
+    }
+
+    pub(super) fn link(file: &File, name: &Path) -> io::Result<()> {
+        Ok(rustix::fs::linkat(CWD, by_number(file), CWD, name, AtFlags::SYMLINK_FOLLOW)?)
+    }
+
+    fn by_number(file: &File) -> String {
+        format!("/proc/self/fd/{}", file.as_raw_fd())
+    }
 }
 
-fn by_number(file: &File) -> String {
-    format!("/proc/self/fd/{}", file.as_raw_fd())
+/// Only Linux has files without a name.
+#[cfg(not(target_os = "linux"))]
+mod nameless {
+    use super::{File, Path, io};
+
+    pub(super) fn create(_folder: &Path, _mode: u32) -> Option<File> {
+        None
+    }
+
+    pub(super) fn link(_file: &File, _name: &Path) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+}
+
+/// Far quicker than syncing thousands of files one by one.
+pub(crate) fn sync_file_system(folder: &Path) -> io::Result<()> {
+    let folder = File::open(folder)?;
+    cfg_select! {
+        target_os = "linux" => rustix::fs::syncfs(&folder)?,
+        _ => rustix::fs::sync(),
+    };
+    folder.sync_all()
 }
 
 /// Makes the file's name survive a power cut.
@@ -83,4 +127,22 @@ pub(crate) fn sync_folder(path: &Path) -> io::Result<()> {
 
 pub(crate) fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| *parent != "").unwrap_or(Path::new("."))
+}
+
+#[cfg(test)]
+#[test]
+fn the_portable_draft_is_private_and_appears_whole_or_not_at_all() {
+    use std::io::Write;
+
+    let folder = tempfile::tempdir().unwrap();
+    let (path, files) =
+        (folder.path().join("key"), || fs::read_dir(folder.path()).unwrap().count());
+    drop(Draft::named(&path, 0o600).unwrap());
+    assert_eq!(files(), 0);
+    let mut draft = Draft::named(&path, 0o600).unwrap();
+    draft.file.write_all(b"whole").unwrap();
+    assert!(!path.exists());
+    draft.keep().unwrap();
+    assert_eq!((fs::read(&path).unwrap(), files()), (b"whole".to_vec(), 1));
+    assert_eq!(fs::metadata(&path).unwrap().permissions().mode() & 0o777, 0o600);
 }

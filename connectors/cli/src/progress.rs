@@ -18,8 +18,13 @@ impl Progress {
         Self::new(total, "{bytes}", "{total_bytes}", "{bytes_per_sec}")
     }
 
-    pub(crate) fn of_tokens() -> Self {
-        Self::new(Some(0), "{human_pos}", "{human_len} tokens", "{per_sec:0}")
+    pub(crate) fn of(things: &str, total: usize) -> Self {
+        Self::new(
+            Some(total as u64),
+            "{human_pos}",
+            &format!("{{human_len}} {things}"),
+            "{per_sec:0}",
+        )
     }
 
     fn new(total: Option<u64>, done: &str, all: &str, rate: &str) -> Self {
@@ -35,6 +40,11 @@ impl Progress {
 
     pub(crate) fn set(&self, done: u64) {
         show(&self.0, done);
+    }
+
+    pub(crate) fn count_one(&self) {
+        self.0.inc(1);
+        self.set(self.0.position());
     }
 
     /// Asks `measure` for what is done and what is left, until the bar is dropped.

@@ -10,6 +10,7 @@ class Subscribe {
     public static void main(String[] arguments) {
         var consumer = new KafkaConsumer<Void, Row>(Map.<String, Object>of(
                 "bootstrap.servers", System.getenv("BROKERS"), "blindsieve.token", "alice.mtoken",
+                "blindsieve.owner.key", "stream.pub",
                 "group.id", "alice-java", "auto.offset.reset", "earliest", "isolation.level", "read_committed",
                 "key.deserializer", VoidDeserializer.class, "value.deserializer", RowDeserializer.class));
         consumer.subscribe(List.of("visits.to.alice"));

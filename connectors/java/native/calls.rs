@@ -99,7 +99,10 @@ fn new_opener(arguments: &mut Arguments<'_>) -> Result<Role, Error> {
     let token = source(arguments).ok_or(Fault::Setup.because("no token was given"))?;
     let options = OpeningOptions {
         identity: source(arguments),
+        key: source(arguments),
+        requires_signatures: arguments.number() == Some(true),
         producer_column: arguments.text(),
+        id_column: arguments.text(),
         record_bytes: arguments.number(),
     };
     Ok(Role::Opener(Opening::new(token, options)?.into()))

@@ -145,6 +145,12 @@ pub enum Error {
          reset with Kafka's tools drops"
     )]
     OffsetsLost(String),
+    /// The owner has published no encrypted M-token for the subscriber.
+    #[error("no M-token of {0} is published")]
+    NoToken(SubscriberName),
+    /// The subscriber's M-token is not to be used, for this reason.
+    #[error("the M-token of {0} is refused: {1}")]
+    TokenRefused(SubscriberName, String),
 }
 
 impl Error {
@@ -155,11 +161,15 @@ impl Error {
             Self::Setting(key, _) if key == "transactional.id" || key == "group.instance.id" => {
                 Some(Hint::Instance)
             }
-            Self::Setting(key, _) => {
-                [Hint::TopicPrefix, Hint::TopicConfig, Hint::ProducerColumn, Hint::ResetOffsets]
-                    .into_iter()
-                    .find(|hint| hint.field() == key)
-            }
+            Self::Setting(key, _) => [
+                Hint::TopicPrefix,
+                Hint::TopicConfig,
+                Hint::ProducerColumn,
+                Hint::IdColumn,
+                Hint::ResetOffsets,
+            ]
+            .into_iter()
+            .find(|hint| hint.field() == key),
             Self::OffsetsLost(_) => Some(Hint::ResetOffsets),
             Self::Unfit(..) => Some(Hint::SkipUnfit),
             Self::Unopenable(..) | Self::NoKey(..) => Some(Hint::SkipUnreadable),

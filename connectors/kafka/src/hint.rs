@@ -20,6 +20,8 @@ pub enum Hint {
     TopicConfig,
     /// See `producer_column`.
     ProducerColumn,
+    /// See `id_column`.
+    IdColumn,
     /// See `replicas`.
     Replicas,
     /// See `budget.record_bytes`.
@@ -42,6 +44,7 @@ impl Hint {
             Self::TopicPrefix => "topic_prefix",
             Self::TopicConfig => "topic_config",
             Self::ProducerColumn => "producer_column",
+            Self::IdColumn => "id_column",
             Self::Replicas => "replicas",
             Self::RecordBytes => "budget.record_bytes",
             Self::ResetOffsets => "reset_offsets",

@@ -4,8 +4,9 @@
 //! |---|---|
 //! | owner | [`publish`] |
 //! | producer | [`Producer`], or [`produce_from_topic`] |
-//! | selector | [`run_selector`], and [`replay`] |
+//! | selector | [`run_selector`], [`replay`] and [`find_withheld`] |
 //! | subscriber | [`Consumer`], or [`consume_to_topic`] |
+//! | any that keeps key files | [`follow`] |
 //!
 //! ```no_run
 //! # use blindsieve_kafka::{ClientConfig, Consumer, Producer, TokenSource};
@@ -65,7 +66,7 @@ mod stage;
 mod worker;
 
 pub use consumer::{Consumer, Delivery, TokenSource, consume_to_topic};
-pub use control::{Publication, Published, publish};
+pub use control::{Publication, Published, Update, follow, publish};
 pub use error::{Error, Position};
 pub use hint::Hint;
 pub use infer::infer_from_topic;
@@ -75,7 +76,7 @@ pub use offset_reset::OffsetReset;
 pub use options::{Options, OtherCluster, SchemaRegistry};
 pub use producer::{Producer, produce_from_topic};
 pub use rdkafka::ClientConfig;
-pub use selector::{replay, run_selector};
+pub use selector::{Withheld, find_withheld, replay, run_selector};
 #[doc(hidden)]
 pub use setting_names::canonical_setting;
 pub use stage::Totals;

@@ -25,6 +25,11 @@ pub(crate) fn is_subscriber_topic(topic: &str) -> bool {
     matches!(topic.rsplitn(3, '.').collect::<Vec<_>>()[..], [_, "to", _])
 }
 
+/// What the Kafka keys of a subscriber's M-tokens start with. The serial follows.
+pub(crate) fn token_key_prefix(subscriber: &SubscriberName) -> String {
+    format!("token/{subscriber}/")
+}
+
 #[derive(Clone)]
 pub(crate) struct Names {
     pub(crate) stream: StreamName,
@@ -56,6 +61,10 @@ impl Names {
 
     pub(crate) fn subscriptions(&self) -> Topic {
         self.with("subscriptions").into()
+    }
+
+    pub(crate) fn tokens(&self) -> Topic {
+        self.with("tokens").into()
     }
 
     pub(crate) fn to(&self, subscriber: &SubscriberName) -> Topic {

@@ -2,7 +2,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Duration;
 
-use blindsieve::{Budget, Reuse, Signer};
+use blindsieve::{Budget, PublicKey, Reuse, Signer};
 use blindsieve_formats::ReadOptions;
 use rdkafka::ClientConfig;
 
@@ -21,8 +21,9 @@ use crate::offset_reset::OffsetReset;
 /// | [`Producer`](crate::Producer) | `budget`, `metrics`, `read`, `reuse`, `signer`, `partition_by` |
 /// | [`produce_from_topic`](crate::produce_from_topic) | Those, and `instance`, `until_end`, `reset_offsets`, `skip_bad`, `other_cluster`, `schema_registry` |
 /// | [`run_selector`](crate::run_selector) | `budget`, `metrics`, `instance`, `until_end`, `reset_offsets`, `give_up_after` |
-/// | [`replay`](crate::replay) | `budget`, `metrics` |
-/// | [`Consumer`](crate::Consumer) | `budget`, `metrics`, `instance`, `until_end`, `skip_bad`, `producer_column` |
+/// | [`replay`](crate::replay), [`find_withheld`](crate::find_withheld) | `budget`, `metrics` |
+/// | [`follow`](crate::follow) | `metrics`, `until_end` |
+/// | [`Consumer`](crate::Consumer) | `budget`, `metrics`, `instance`, `until_end`, `skip_bad`, `owner_key`, `require_signed`, `producer_column`, `id_column` |
 /// | [`consume_to_topic`](crate::consume_to_topic) | Those, and `reset_offsets`, `other_cluster`, `key_column`, `schema_registry`, `avro` |
 /// | [`infer_from_topic`](crate::infer_from_topic) | `read`, `schema_registry` |
 #[derive(Clone)]
@@ -50,6 +51,12 @@ pub struct Options {
     pub signer: Option<Signer>,
     /// Consumers: add a last column of this name, with each row's producer.
     pub producer_column: Option<String>,
+    /// Consumers: add a last column of this name, with an id that a row keeps if it comes again.
+    pub id_column: Option<String>,
+    /// Consumers: any public key of the owner. An M-token that anyone else made is then refused.
+    pub owner_key: Option<PublicKey>,
+    /// Consumers: refuse the rows of generations that are not signed.
+    pub require_signed: bool,
     /// Producers: keep rows with one value of this column in one partition, and so in order.
     /// Anyone can then tell which values a record's partition rules out.
     pub partition_by: Option<String>,
@@ -154,6 +161,9 @@ impl From<ClientConfig> for Options {
             reuse: None,
             signer: None,
             producer_column: None,
+            id_column: None,
+            owner_key: None,
+            require_signed: false,
             partition_by: None,
             read: ReadOptions::default(),
             partitions: None,

@@ -44,8 +44,11 @@ class Opener:
         cls,
         token: _Source,
         *,
+        key: _Source | None = None,
         identity: _Source | None = None,
+        require_signed: bool = False,
         producer_column: str | None = None,
+        id_column: str | None = None,
         max_record_bytes: int | None = None,
     ) -> Opener: ...
     def __call__(self, record: _Record, ctx: object = None) -> dict[str, Any] | None: ...

@@ -4,7 +4,7 @@ from confluent_kafka import Consumer
 
 import blindsieve
 
-opener = blindsieve.Opener("alice.mtoken")
+opener = blindsieve.Opener("alice.mtoken", key="stream.pub")
 group = {"bootstrap.servers": os.environ["BROKERS"], "group.id": "alice-python"}
 safely = {"isolation.level": "read_committed", "enable.auto.offset.store": False}
 consumer = Consumer({**group, **safely, "auto.offset.reset": "earliest"})

@@ -16,15 +16,28 @@ pub(crate) struct Opener(Opening);
 #[pymethods]
 impl Opener {
     #[new]
-    #[pyo3(signature = (token, *, identity=None, producer_column=None, max_record_bytes=None))]
+    #[pyo3(signature = (
+        token, *, key=None, identity=None, require_signed=false, producer_column=None,
+        id_column=None, max_record_bytes=None
+    ))]
     fn new(
         token: &Bound<'_, PyAny>,
+        key: Option<&Bound<'_, PyAny>>,
         identity: Option<&Bound<'_, PyAny>>,
+        require_signed: bool,
         producer_column: Option<String>,
+        id_column: Option<String>,
         max_record_bytes: Option<usize>,
     ) -> PyResult<Self> {
         let identity = identity.map(source).transpose()?;
-        let options = OpeningOptions { identity, producer_column, record_bytes: max_record_bytes };
+        let options = OpeningOptions {
+            key: key.map(source).transpose()?,
+            identity,
+            requires_signatures: require_signed,
+            producer_column,
+            id_column,
+            record_bytes: max_record_bytes,
+        };
         let (py, token) = (token.py(), source(token)?);
         detached(py, |_| Opening::new(token, options)).map(Self)
     }

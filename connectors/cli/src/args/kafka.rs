@@ -40,6 +40,12 @@ impl KafkaArgs {
         Ok(options)
     }
 
+    /// Whether a flag or a setting names any.
+    pub(crate) fn has_brokers(&self, base: &KafkaSettings) -> bool {
+        let flags = overrides(&self.brokers, ("-X", &self.settings));
+        !flags.is_ok_and(|flags| with_brokers(merged(&base.stream, &flags), "--brokers").is_err())
+    }
+
     /// Also drops what only a real cluster would need.
     pub(crate) fn use_mock(&mut self, brokers: String) {
         (self.brokers, self.topic_prefix, self.oauth_command) = (Some(brokers), None, None);

@@ -17,7 +17,7 @@ use clap::{Args, ValueEnum};
 pub(crate) use kafka::{KafkaArgs, ServiceArgs};
 pub(crate) use output::OutputArgs;
 pub(crate) use reading::ReadArgs;
-pub(crate) use secrets::{IdentityArgs, LockArgs, OwnerArg, WAYS_HEADING};
+pub(crate) use secrets::{COMMAND_LINE_ONLY, IdentityArgs, LockArgs, NoteArg, OwnerArg};
 
 use crate::files;
 

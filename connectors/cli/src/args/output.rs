@@ -1,9 +1,12 @@
 use std::io::{self, IsTerminal, Stdout};
+use std::path::PathBuf;
 
-use blindsieve::MToken;
+use anyhow::Result;
+use blindsieve::{Kind, OpeningTerms, PublicKey};
 use blindsieve_formats::{Escaping, OutputFormat, RowWriter};
 use clap::Args;
 
+use crate::files;
 use crate::settings::UsageError;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -21,6 +24,12 @@ fn format(text: &str) -> Result<Format, &'static str> {
 
 #[derive(Args)]
 pub(crate) struct OutputArgs {
+    /// Any stream.pub of the owner: refuse an M-token that anyone else made
+    #[arg(long, value_name = "FILE")]
+    key: Option<PathBuf>,
+    /// Refuse the rows of generations that are not signed, which anyone can write
+    #[arg(long)]
+    require_signed: bool,
     /// How rows are written; avro is for `consume --to-topic`
     #[arg(long, value_name = "jsonl|csv|avro", default_value = "jsonl", value_parser = format)]
     pub(crate) format: Format,
@@ -29,16 +38,25 @@ pub(crate) struct OutputArgs {
     raw: bool,
     /// Add a column of this name with each row's producer, on a signed stream
     #[arg(long, value_name = "NAME")]
-    pub(crate) producer_column: Option<String>,
+    producer_column: Option<String>,
+    /// Add a column of this name with an id that stays the same if a row is delivered again
+    #[arg(long, value_name = "NAME")]
+    id_column: Option<String>,
     /// Log and pass over records that cannot be opened, rather than stop [default on a signed stream]
     #[arg(long)]
     pub(crate) skip_unreadable: bool,
 }
 
 impl OutputArgs {
-    /// Those of the token's latest grant.
-    pub(crate) fn columns(&self, token: &MToken) -> Vec<String> {
-        token.columns().into_iter().map(str::to_owned).chain(self.producer_column.clone()).collect()
+    pub(crate) fn terms(&self) -> Result<OpeningTerms> {
+        let key =
+            self.key.as_ref().map(|path| files::load(path, Kind::PublicKey, PublicKey::from_bytes));
+        Ok(OpeningTerms {
+            key: key.transpose()?,
+            requires_signatures: self.require_signed,
+            producer_column: self.producer_column.clone(),
+            id_column: self.id_column.clone(),
+        })
     }
 
     pub(crate) fn writer(&self) -> Result<RowWriter<Stdout>, UsageError> {

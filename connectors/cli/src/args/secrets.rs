@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 use clap::Args;
 
 use crate::files::age_files::{self, Identities, Recipient};
-use crate::owner_folder::OwnerFolder;
+use crate::owner_folder::{Author, OwnerFolder, Plaintext};
 
 #[derive(Args)]
 pub(crate) struct IdentityArgs {
@@ -33,6 +33,19 @@ impl IdentityArgs {
 }
 
 #[derive(Args)]
+pub(crate) struct NoteArg {
+    /// Why, for the audit trail; it goes beside the user's name or BLINDSIEVE_ACTOR
+    #[arg(long, value_name = "TEXT")]
+    note: Option<String>,
+}
+
+impl NoteArg {
+    pub(crate) fn author(&self) -> Author {
+        Author::new(self.note.clone())
+    }
+}
+
+#[derive(Args)]
 pub(crate) struct OwnerArg {
     /// The owner's folder
     #[arg(long, value_name = "DIR")]
@@ -42,11 +55,13 @@ pub(crate) struct OwnerArg {
     passphrase_file: Option<PathBuf>,
     #[command(flatten)]
     identity: IdentityArgs,
+    #[command(flatten)]
+    note: NoteArg,
 }
 
 impl OwnerArg {
     pub(crate) fn open(&self) -> Result<OwnerFolder> {
-        OwnerFolder::open(&self.owner, || {
+        OwnerFolder::open(&self.owner, self.note.author(), Plaintext::Refuse, || {
             let given = self.identity.load_with_passphrase(self.passphrase_file.as_deref())?;
             let may_ask = given.is_empty();
             Ok((given, may_ask))
@@ -58,7 +73,9 @@ impl OwnerArg {
     }
 }
 
-pub(crate) const WAYS_HEADING: &str = "Ways of unlocking (on the command line only)";
+/// Flags under a heading that ends like this take no value from the environment or a settings file.
+pub(crate) const COMMAND_LINE_ONLY: &str = "On the command line only";
+const WAYS_HEADING: &str = "Ways of unlocking. On the command line only";
 
 /// Each is a way of unlocking, and any one of them is enough.
 #[derive(Args)]

@@ -2,8 +2,8 @@ use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Result, ensure};
-use blindsieve::{Kind, MToken};
+use anyhow::{Context, Result, ensure};
+use blindsieve::{Kind, MToken, SubscriberName};
 use blindsieve_formats::WriteError;
 use blindsieve_kafka::{Consumer, OffsetReset, Options, TokenSource, Totals, consume_to_topic};
 use clap::Args;
@@ -26,12 +26,15 @@ const LAST_COMMIT: Duration = Duration::from_secs(4);
 /// Open a subscriber's rows from Kafka
 #[derive(Args)]
 #[command(after_help = "Examples:
-  blindsieve consume --token alice.mtoken --brokers localhost:9092 --format csv --skip-unreadable
+  blindsieve consume --subscriber alice --key stream.pub --identity alice.key --brokers localhost:9092
   blindsieve consume --token alice.mtoken --brokers localhost:9092 --to-topic plain --to-brokers own:9092")]
 pub(crate) struct Consume {
     /// The subscriber's M-token; it is read again whenever it changes
     #[arg(long, value_name = "FILE")]
-    token: PathBuf,
+    token: Option<PathBuf>,
+    /// In place of --token: follow this subscriber's M-tokens on Kafka, with --key and --identity
+    #[arg(long, value_name = "NAME")]
+    subscriber: Option<SubscriberName>,
     #[command(flatten)]
     identity: IdentityArgs,
     /// Write JSON or Avro to a topic instead, exactly once and in plaintext
@@ -88,7 +91,11 @@ impl Consume {
         options.budget = self.work.start()?;
         options.instance = self.instance.clone();
         options.until_end = self.until_end;
-        options.producer_column = self.output.producer_column.clone();
+        let terms = self.output.terms()?;
+        (options.owner_key, options.require_signed) =
+            (terms.key.clone(), terms.requires_signatures);
+        options.producer_column = terms.producer_column.clone();
+        options.id_column = terms.id_column.clone();
         options.skip_bad = self.output.skip_unreadable;
         if self.to_topic.is_some() {
             let flags = (&self.to_brokers, &self.to_setting[..], &self.to_oauth_command);
@@ -101,40 +108,63 @@ impl Consume {
             ensure!(!stdout::was_closed(), "standard output is closed, so the rows would be lost");
             self.output.writer()?;
         }
-        // A pipe can be read only once, so a token from one stays as it is.
-        let identities = self.identity.load()?;
-        let read = move |path: &Path| {
-            files::load_with(path, Kind::MToken, &identities, MToken::from_bytes)
-        };
-        let token = match self.token.is_file() && self.token != *"-" {
-            true => TokenSource::watching(&self.token, read)?,
-            false => read(&self.token)?.into(),
-        };
+        let token = self.token_source(&options)?;
+        let columns = terms.columns(token.token());
         let (monitor, shutdown) = (self.service.start(&mut options)?, shutdown::on_signal()?);
         let has_screen = self.to_topic.is_some() || !io::stdout().is_terminal();
         let progress = (self.until_end && has_screen).then(|| monitor.progress());
         let totals = match &self.to_topic {
             Some(topic) => block_on(consume_to_topic(topic, token, options, shutdown))?,
-            None => block_on(self.print(token, options, shutdown))?,
+            None => block_on(self.print(token, &columns, options, shutdown))?,
         };
         drop(progress);
         super::decrypt::report(&totals);
         Ok(())
     }
 
+    fn token_source(&self, options: &Options) -> Result<TokenSource> {
+        let identities = self.identity.load()?;
+        match (&self.token, &self.subscriber, &options.owner_key) {
+            (Some(path), None, _) => {
+                let read = move |path: &Path| {
+                    files::load_with(path, Kind::MToken, &identities, MToken::from_bytes)
+                };
+                // A pipe can be read only once, so a token from one stays as it is.
+                match path.is_file() && *path != *"-" {
+                    true => TokenSource::watching(path, read),
+                    false => Ok(read(path)?.into()),
+                }
+            }
+            (None, Some(name), Some(key)) if !identities.is_empty() => {
+                let decrypt = move |age_file: &[u8]| {
+                    let opened = identities
+                        .open(age_file)?
+                        .context("it is encrypted to another identity")?;
+                    anyhow::Ok(MToken::from_bytes(&opened)?)
+                };
+                Ok(block_on(TokenSource::from_kafka(name, key, decrypt, options.clone()))?)
+            }
+            _ => {
+                let why =
+                    "give either --token FILE, or --subscriber NAME with --key and --identity";
+                Err(UsageError(why.into()).into())
+            }
+        }
+    }
+
     async fn print(
         &self,
         token: TokenSource,
+        columns: &[String],
         options: Options,
         shutdown: Shutdown,
     ) -> Result<Totals> {
-        let columns = self.output.columns(token.token());
         let connecting = std::pin::pin!(Consumer::connect(token, options));
         let mut consumer = match future::select(connecting, shutdown.clone()).await {
             Either::Left((consumer, _)) => consumer?,
             Either::Right(_) => return Ok(Totals::default()),
         };
-        let written = self.write_rows(&mut consumer, &columns, shutdown).await;
+        let written = self.write_rows(&mut consumer, columns, shutdown).await;
         let totals = consumer.close().await;
         let written = written?;
         let mut totals = totals?;

@@ -1,8 +1,8 @@
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, bail};
-use blindsieve::{Kind, MToken, Opened, Opener, RecordError};
+use anyhow::{Context, Result, anyhow, bail};
+use blindsieve::{Kind, MToken, Opened, RecordError, TermsError};
 use blindsieve_kafka::Totals;
 use clap::Args;
 
@@ -13,7 +13,7 @@ use crate::{files, record_input};
 /// Open a subscriber's rows from a file
 #[derive(Args)]
 #[command(after_help = "Example:
-  blindsieve decrypt selected/alice.sealed --token alice.mtoken --format csv")]
+  blindsieve decrypt selected/alice.sealed --token alice.mtoken --key stream.pub --format csv")]
 pub(crate) struct Decrypt {
     /// The records that `select` chose for this subscriber [default: stdin]
     file: Option<PathBuf>,
@@ -37,13 +37,12 @@ impl Decrypt {
             &self.identity.load()?,
             MToken::from_bytes,
         )?;
-        let mut opener =
-            Opener::new(token, budget).with_context(|| self.token.display().to_string())?;
-        if let Some(name) = &self.output.producer_column {
-            opener = (opener.with_producer_column(name)).with_context(|| {
-                format!("--producer-column: the grant has a column {name:?} already")
-            })?;
-        }
+        let terms = self.output.terms()?;
+        let mut opener = terms.opener(token, budget).map_err(|error| match error {
+            TermsError::ProducerColumn(_) => anyhow!("--producer-column: {error}"),
+            TermsError::IdColumn(_) => anyhow!("--id-column: {error}"),
+            _ => anyhow!("{}: {error}", self.token.display()),
+        })?;
         let (mut writer, mut totals) = (self.output.writer()?, Totals::default());
         let has_screen = !io::stdout().is_terminal();
         record_input::for_each_batch(
@@ -75,7 +74,7 @@ impl Decrypt {
                 Ok(writer.flush()?)
             },
         )?;
-        writer.ensure_header(&self.output.columns(opener.token()))?;
+        writer.ensure_header(&terms.columns(opener.token()))?;
         writer.flush()?;
         report(&totals);
         Ok(())

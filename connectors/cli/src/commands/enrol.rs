@@ -1,8 +1,9 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use blindsieve::{Kind, ProducerName};
+use blindsieve::{Kind, ProducerName, ProducerPublicKey};
 use clap::Args;
+use zeroize::Zeroizing;
 
 use super::owner_notes;
 use crate::args::OwnerArg;
@@ -19,7 +20,10 @@ pub(crate) struct Enrol {
     /// Refuse every record that it has signed or will sign
     #[arg(long)]
     remove: bool,
-    /// Also write its signer to FILE, as out of a locked folder
+    /// Certify the key that the producer made with `signer`, rather than make one here
+    #[arg(long, value_name = "HEX", conflicts_with = "remove")]
+    public_key: Option<ProducerPublicKey>,
+    /// Also write its signer or certificate to FILE, as out of a locked folder
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
     #[command(flatten)]
@@ -34,17 +38,31 @@ impl Enrol {
 
     fn add(&self, mut folder: OwnerFolder) -> Result<()> {
         let (name, before) = (&self.name, folder.owner.ledger().serial());
-        let signer = folder.owner.enrol(name)?;
+        let own_key = self.public_key.or(folder.owner.ledger().own_key_of(name));
+        let (kind, file) = match own_key {
+            Some(key) => {
+                (Kind::Certificate, folder.owner.enrol_key(name, key)?.as_bytes().to_vec().into())
+            }
+            None => (Kind::Signer, Zeroizing::new(folder.owner.enrol(name)?.as_bytes().to_vec())),
+        };
         folder.save(&[])?;
-        self.out.iter().try_for_each(|out| folder.export(out, Kind::Signer, signer.as_bytes()))?;
+        if let Some(out) = &self.out {
+            let what = if own_key.is_some() { "certificate" } else { "signer" };
+            folder.export(out, kind, &file, format!("export the {what} of {name}"))?;
+        }
         match folder.owner.ledger().serial() > before {
             true => say!("Enrolled {name}."),
             false => say!("{name} is enrolled already. For a new key, --remove it first."),
         }
-        if folder.is_locked() && self.out.is_none() {
+        let path = self.out.clone().unwrap_or_else(|| folder.producer_path(name));
+        if own_key.is_some() {
+            say!(
+                "  {} is no secret: give it to {name}, for `signer --certificate`.",
+                path.display()
+            );
+        } else if folder.is_locked() && self.out.is_none() {
             say!("  The folder is locked: run this again with --out FILE to get the signer.");
         } else {
-            let path = self.out.clone().unwrap_or_else(|| folder.signer_path(name));
             say!("  {} is secret: give it to {name} alone, for --signer.", path.display());
         }
         if !folder.owner.public_key().schema().is_signed() {

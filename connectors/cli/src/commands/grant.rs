@@ -3,13 +3,12 @@ use std::time::SystemTime;
 use anyhow::{Context, Result};
 use blindsieve::{Explanation, GrantTerms, Reach, SubscriberName, Subscription};
 use clap::Args;
-use jiff::tz::TimeZone;
 
 use super::owner_notes;
 use crate::args::OwnerArg;
 use crate::files::age_files::Recipient;
 use crate::owner_folder::OwnerFolder;
-use crate::terminal::{count, list, say};
+use crate::terminal::{self, count, list, one_line, parse_time, say};
 
 /// Let a subscriber read some columns of some rows
 #[derive(Args)]
@@ -36,16 +35,6 @@ pub(crate) struct Grant {
     owner: OwnerArg,
 }
 
-fn parse_time(text: &str) -> Result<SystemTime, &'static str> {
-    let start_of_day = || {
-        let date: jiff::civil::Date = text.parse().ok().filter(|_| text.len() == 10)?;
-        Some(date.to_zoned_datetime(TimeZone::UTC).ok()?.timestamp())
-    };
-    let time = text.parse::<jiff::Timestamp>().ok().or_else(start_of_day);
-    time.and_then(|it| it.try_into().ok())
-        .ok_or("expected a date, or a time with its offset such as 2027-03-31T18:00:00Z")
-}
-
 impl Grant {
     pub(crate) fn run(self) -> Result<()> {
         self.deliver_to.iter().try_for_each(|it| Recipient::check(it)).context("--deliver-to")?;
@@ -56,19 +45,26 @@ impl Grant {
         (terms.until, terms.drops_earlier) = (self.until, self.drop_earlier);
         terms.recipient = self.deliver_to.clone();
         let grant = folder.owner.grant_with(name, &self.policy, terms)?.clone();
-        folder.save(std::slice::from_ref(name))?;
+        let is_repeat =
+            before.as_ref().and_then(Subscription::live).is_some_and(|it| it.id() == grant.id());
+        if !is_repeat || !folder.token_paths(name).iter().all(|path| path.exists()) {
+            folder.save(std::slice::from_ref(name))?;
+        }
+        if is_repeat {
+            say!("{name} has this grant already.");
+            return Ok(());
+        }
 
         let first = grant.generations().first().unwrap_or(&0);
         let until =
-            grant.until().map_or(String::new(), |it| format!(", until {}", owner_notes::time(it)));
+            grant.until().map_or(String::new(), |it| format!(", until {}", terminal::time(it)));
         say!(
             "Granted {name} the columns {}, from generation {first} on{until}.",
             list(grant.columns())
         );
-        let explanation = folder.owner.explain(name)?;
-        say_cost(&explanation);
+        say_cost(&folder.owner.explain(name)?);
         self.say_files(&folder);
-        self.say_pitfalls(&folder, &grant, &explanation);
+        self.say_pitfalls(&folder, &grant)?;
         before.iter().for_each(|before| self.say_replaced(before, &folder, &grant));
         say!("Next: {}", self.owner.publish_command());
         Ok(())
@@ -79,6 +75,9 @@ impl Grant {
         let ([p_token, m_token], subscription) =
             (folder.token_paths(name), folder.owner.ledger().subscription(name));
         match subscription.and_then(Subscription::recipient) {
+            Some(_) if folder.owner.ledger().publishes_tokens() => {
+                say!("  `publish` sends {name} its M-token.")
+            }
             Some(recipient) => {
                 say!("  {} is encrypted to {recipient}: send it to {name}.", m_token.display())
             }
@@ -90,31 +89,16 @@ impl Grant {
         say!("  {} is for the selector: `publish` sends it there.", p_token.display());
     }
 
-    fn say_pitfalls(
-        &self,
-        folder: &OwnerFolder,
-        grant: &blindsieve::Grant,
-        explanation: &Explanation,
-    ) {
+    fn say_pitfalls(&self, folder: &OwnerFolder, grant: &blindsieve::Grant) -> Result<()> {
         let (name, known) =
             (&self.name, folder.owner.ledger().generations().map(|(key, _)| key.generation()));
         let unfit: Vec<_> = known.filter(|it| !grant.generations().contains(it)).collect();
         if self.history && !unfit.is_empty() {
             say!("warning: the policy does not fit the schema of generation {}.", list(unfit));
         }
-        for shift in grant.shifts() {
-            say!("warning: the policy means something else where {}.", owner_notes::shift(shift));
-        }
-        let nulls = folder.owner.public_key().schema().null_values();
-        if let Some(null) = nulls.iter().find(|null| is_literal_in(&self.policy, null)) {
-            say!("warning: CSV reads '{null}' as null, which only IS NULL matches.");
-        }
-        if !explanation.betrays.is_empty() {
-            say!(
-                "warning: {name} can tell which alternative a row matched, and so learns about {}, which is not granted.",
-                list(&explanation.betrays)
-            );
-        }
+        owner_notes::grant_warnings(&folder.owner, name)?
+            .iter()
+            .for_each(|it| say!("warning: {it}"));
         owner_notes::say_cover_clashes(&folder.owner, |it| grant.generations().contains(&it));
         if self.deliver_to.is_some() {
             owner_notes::say_upgrade(&folder.owner, 2, &format!("consumers of {name}"));
@@ -123,6 +107,7 @@ impl Grant {
             say!("  The end relies on the selector, until the first `rotate` after it.");
             owner_notes::say_upgrade(&folder.owner, 2, "selectors");
         }
+        Ok(())
     }
 
     fn say_replaced(&self, before: &Subscription, folder: &OwnerFolder, grant: &blindsieve::Grant) {
@@ -130,6 +115,14 @@ impl Grant {
         if before.grants().iter().any(|it| it.generations().contains(&current)) {
             say!(
                 "warning: any older M-token of {name} opens rows by its own policies until the next `rotate`."
+            );
+        }
+        if let Some(until) =
+            before.live().and_then(|it| it.until()).filter(|_| self.until.is_none())
+        {
+            let until = terminal::time(until);
+            say!(
+                "warning: the earlier grant was until {until}, and this one has no end; --until {until} keeps it."
             );
         }
         if self.drop_earlier || before.live().is_none() {
@@ -151,8 +144,7 @@ impl Grant {
                 "warning: so that its backlog opens, the new M-token also holds these; --drop-earlier leaves them out:"
             );
         }
-        kept.iter()
-            .for_each(|it| say!("  {} ({})", owner_notes::policy(it), owner_notes::reach(it)));
+        kept.iter().for_each(|it| say!("  {} ({})", one_line(it.policy()), owner_notes::reach(it)));
     }
 }
 
@@ -179,10 +171,4 @@ fn say_cost(explanation: &Explanation) {
             list(&explanation.reveals)
         );
     }
-}
-
-fn is_literal_in(policy: &str, text: &str) -> bool {
-    // A doubled quote inside a literal has a letter before it, and a whole literal has none.
-    let starts = |(at, _): (usize, &str)| policy[..at].trim_end().ends_with(['=', '>', '(', ',']);
-    policy.match_indices(&format!("'{text}'")).any(starts)
 }

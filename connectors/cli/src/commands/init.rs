@@ -5,7 +5,7 @@ use blindsieve::Layout;
 use clap::Args;
 
 use super::owner_notes;
-use crate::args::LockArgs;
+use crate::args::{LockArgs, NoteArg};
 use crate::files;
 use crate::owner_folder::OwnerFolder;
 use crate::terminal::say;
@@ -22,13 +22,20 @@ pub(crate) struct Init {
     #[arg(long, value_name = "DIR")]
     owner: PathBuf,
     #[command(flatten)]
+    note: NoteArg,
+    #[command(flatten)]
     lock: LockArgs,
 }
 
 impl Init {
     pub(crate) fn run(self) -> Result<()> {
         let schema = files::read_schema(&self.schema)?;
-        let folder = OwnerFolder::create(&self.owner, schema.clone(), &self.lock.ways()?)?;
+        let folder = OwnerFolder::create(
+            &self.owner,
+            schema.clone(),
+            &self.lock.ways()?,
+            self.note.author(),
+        )?;
         let root = self.owner.display();
         say!("Made stream {}.", schema.stream());
         owner_notes::say_schema(&schema);

@@ -6,9 +6,9 @@ use anyhow::{Context, Result};
 use blindsieve::*;
 use clap::Args;
 
-use super::owner_notes;
 use crate::args::{IdentityArgs, RecordLimit};
 use crate::files::{self, age_files};
+use crate::owner_folder;
 use crate::terminal::{self, count, list};
 
 /// Say what one of blindsieve's files is; it never shows a secret
@@ -28,6 +28,11 @@ impl Inspect {
     pub(crate) fn run(self) -> Result<()> {
         let (mut file, name) = files::open(Some(&self.file))?;
         let start = files::read_start(&mut file)?;
+        let text_file =
+            self.file.file_name().and_then(|it| owner_folder::describe_text_file(it.to_str()?));
+        if let Some(what) = text_file.filter(|_| Kind::of(&start).is_err()) {
+            return Ok(terminal::show(&[format!("{name} is, by its name, {what}")])?);
+        }
         let (kind, lines) = if age_files::is_encrypted(&start) {
             let opened = self
                 .identity
@@ -67,7 +72,7 @@ fn describe(kind: Kind, bytes: &[u8]) -> Result<Vec<String>> {
         Kind::PToken => {
             let it = PToken::from_bytes(bytes)?;
             let sections = it.grants().map(|(key, grant)| section(key, grant));
-            let until = it.until().map(|it| format!("until: {}", owner_notes::time(it)));
+            let until = it.until().map(|it| format!("until: {}", terminal::time(it)));
             token(it.stream(), it.subscriber()).into_iter().chain(sections).chain(until).collect()
         }
         Kind::MToken => {
@@ -84,6 +89,13 @@ fn describe(kind: Kind, bytes: &[u8]) -> Result<Vec<String>> {
         }
         Kind::Signer => {
             let it = Signer::from_bytes(bytes)?;
+            vec![stream(it.stream()), format!("producer: {}", it.name())]
+        }
+        Kind::ProducerSecret => {
+            vec![format!("public key: {}", ProducerSecret::from_bytes(bytes)?.public_key())]
+        }
+        Kind::Certificate => {
+            let it = ProducerCertificate::from_bytes(bytes)?;
             vec![stream(it.stream()), format!("producer: {}", it.name())]
         }
         Kind::Ledger => {

@@ -3,9 +3,9 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 
-use crate::args::{IdentityArgs, LockArgs};
+use crate::args::{IdentityArgs, LockArgs, NoteArg};
 use crate::files::age_files::{self, Identities};
-use crate::owner_folder::OwnerFolder;
+use crate::owner_folder::{OwnerFolder, Plaintext};
 use crate::settings::UsageError;
 use crate::terminal::{count, say};
 
@@ -23,6 +23,8 @@ pub(crate) struct Lock {
     #[command(flatten)]
     identity: IdentityArgs,
     #[command(flatten)]
+    note: NoteArg,
+    #[command(flatten)]
     lock: LockArgs,
 }
 
@@ -33,17 +35,19 @@ impl Lock {
                 UsageError("give --passphrase, --passphrase-file or --recipient".into()).into()
             );
         }
-        let mut folder = OwnerFolder::open(&self.owner, || {
-            let given = self.identity.load_with_passphrase(self.old_passphrase_file.as_deref())?;
-            let may_ask = given.is_empty();
-            // A passphrase that is to stay may be the one that unlocks it now. A pipe can be read only once.
-            let mut kept =
-                self.lock.passphrase_file.iter().filter(|path| may_ask && path.is_file());
-            let add = |all: Identities, path: &PathBuf| {
-                age_files::passphrase_in(path).map(|it| all.and(Identities::passphrase(it)))
-            };
-            Ok((kept.try_fold(given, add)?, may_ask))
-        })?;
+        let mut folder =
+            OwnerFolder::open(&self.owner, self.note.author(), Plaintext::Encrypt, || {
+                let given =
+                    self.identity.load_with_passphrase(self.old_passphrase_file.as_deref())?;
+                let may_ask = given.is_empty();
+                // A passphrase that is to stay may be the one that unlocks it now. A pipe can be read only once.
+                let mut kept =
+                    self.lock.passphrase_file.iter().filter(|path| may_ask && path.is_file());
+                let add = |all: Identities, path: &PathBuf| {
+                    age_files::passphrase_in(path).map(|it| all.and(Identities::passphrase(it)))
+                };
+                Ok((kept.try_fold(given, add)?, may_ask))
+            })?;
         let (ways, was_locked) = (self.lock.ways()?, folder.is_locked());
         folder.lock(&ways)?;
         let root = self.owner.display();

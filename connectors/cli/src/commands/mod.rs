@@ -1,5 +1,6 @@
 //! One file for each command.
 
+mod apply;
 mod consume;
 mod decrypt;
 mod demo;
@@ -20,6 +21,8 @@ mod revoke;
 mod rotate;
 mod select;
 mod selector;
+mod signer;
+mod sync;
 mod token;
 mod tune;
 
@@ -64,12 +67,14 @@ enum Command {
     Demo(demo::Demo),
     Infer(infer::Infer),
     Init(init::Init),
+    Apply(apply::Apply),
     Grant(grant::Grant),
     Revoke(revoke::Revoke),
     Rotate(rotate::Rotate),
     Tune(tune::Tune),
     Retire(retire::Retire),
     Enrol(enrol::Enrol),
+    Signer(signer::Signer),
     Lock(lock::Lock),
     Token(token::Token),
     Grants(grants::Grants),
@@ -77,6 +82,7 @@ enum Command {
     Produce(produce::Produce),
     Selector(selector::Selector),
     Consume(consume::Consume),
+    Sync(sync::Sync),
     Replay(replay::Replay),
     Encrypt(encrypt::Encrypt),
     Select(select::Select),
@@ -103,12 +109,14 @@ impl Cli {
             Command::Demo(command) => command.run(kafka),
             Command::Infer(command) => command.run(kafka),
             Command::Init(command) => command.run(),
+            Command::Apply(command) => command.run(kafka),
             Command::Grant(command) => command.run(),
             Command::Revoke(command) => command.run(),
             Command::Rotate(command) => command.run(),
             Command::Tune(command) => command.run(),
             Command::Retire(command) => command.run(),
             Command::Enrol(command) => command.run(),
+            Command::Signer(command) => command.run(),
             Command::Lock(command) => command.run(),
             Command::Token(command) => command.run(),
             Command::Grants(command) => command.run(),
@@ -116,6 +124,7 @@ impl Cli {
             Command::Produce(command) => command.run(kafka),
             Command::Selector(command) => command.run(kafka),
             Command::Consume(command) => command.run(kafka),
+            Command::Sync(command) => command.run(kafka),
             Command::Replay(command) => command.run(kafka),
             Command::Encrypt(command) => command.run(),
             Command::Select(command) => command.run(),

@@ -2,18 +2,17 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use blindsieve_kafka::Publication;
+use blindsieve_kafka::{Options, Publication};
 use clap::Args;
 use futures::executor::block_on;
 
+use super::owner_notes;
 use crate::args::kafka::pairs;
 use crate::args::{KafkaArgs, OwnerArg, RecordLimit};
 use crate::files;
+use crate::owner_folder::OwnerFolder;
 use crate::settings::KafkaSettings;
 use crate::terminal::{count, say};
-
-/// In the owner's folder: each topic's partitions at the last `publish`.
-const PARTITIONS: &str = "partitions.toml";
 
 /// Create the stream's topics, and put the owner's keys and grants into effect
 #[derive(Args)]
@@ -22,6 +21,16 @@ const PARTITIONS: &str = "partitions.toml";
 pub(crate) struct Publish {
     #[command(flatten)]
     owner: OwnerArg,
+    #[command(flatten)]
+    publish: PublishArgs,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Publishing")]
+pub(super) struct PublishArgs {
+    /// From now on, also send each M-token that is encrypted to its subscriber, in topic S.tokens
+    #[arg(long)]
+    with_tokens: bool,
     /// The partitions of new topics [default: as many as it had before, or as the stream has, or 4]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
     partitions: Option<u16>,
@@ -37,20 +46,37 @@ pub(crate) struct Publish {
     #[command(flatten)]
     limit: RecordLimit,
     #[command(flatten)]
-    kafka: KafkaArgs,
+    pub(super) kafka: KafkaArgs,
 }
 
 impl Publish {
     pub(crate) fn run(self, kafka: &KafkaSettings) -> Result<()> {
+        let options = self.publish.options(kafka)?;
+        self.publish.publish(&mut self.owner.open()?, options)
+    }
+}
+
+impl PublishArgs {
+    pub(super) fn options(&self, kafka: &KafkaSettings) -> Result<Options> {
         let mut options = self.kafka.options(kafka)?;
         options.partitions = self.partitions;
         options.subscriber_partitions = self.subscriber_partitions;
         options.replicas = self.replicas;
         options.topic_config = pairs("--topic-config", &self.topic_config)?;
         options.budget.record_bytes = self.limit.max_record_bytes;
-        let mut folder = self.owner.open()?;
-        let publication = Publication::new(&folder.owner, |name| folder.stored_p_token(name))?;
-        let noted = self.owner.owner.join(PARTITIONS);
+        Ok(options)
+    }
+
+    pub(super) fn publish(&self, folder: &mut OwnerFolder, options: Options) -> Result<()> {
+        if self.with_tokens && !folder.owner.ledger().publishes_tokens() {
+            folder.owner.publish_tokens()?;
+            folder.save(&[])?;
+        }
+        let mut publication = Publication::new(&folder.owner, |name| folder.stored_p_token(name))?;
+        if folder.owner.ledger().publishes_tokens() {
+            publication = publication.with_tokens(&folder.owner, folder.encrypted_tokens()?);
+        }
+        let noted = folder.partitions_path();
         let mut partitions = read_partitions(&noted).unwrap_or_else(|error| {
             say!("warning: {error:#}; it is written afresh.");
             BTreeMap::new()
@@ -73,6 +99,9 @@ impl Publish {
         published.topics.iter().for_each(|topic| say!("  Created topic {topic}."));
         say!("  Every row produced from now on is judged by this. `replay` delivers earlier ones.");
         published.warnings.iter().for_each(|warning| say!("warning: {warning}"));
+        if folder.owner.ledger().publishes_tokens() {
+            owner_notes::say_undelivered(&folder.owner);
+        }
         let key = folder.public_key_path();
         say!(
             "Next, unless one runs: blindsieve selector --key {} --brokers HOST:PORT",

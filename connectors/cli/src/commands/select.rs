@@ -121,7 +121,7 @@ impl Select {
             writer.finish().and_then(|spool| fs::rename(spool.path, &path)).with_context(folder)?;
             say!("  {}: {matches}", path.display());
             if let Some(until) = token.until().filter(|until| *until <= SystemTime::now()) {
-                say!("    its grant ended at {}", super::owner_notes::time(until));
+                say!("    its grant ended at {}", crate::terminal::time(until));
             }
             for (key, rows) in by_key.iter().filter(|(key, _)| !covers(token, **key)) {
                 say!(

@@ -23,9 +23,9 @@ pub(crate) struct Token {
 
 impl Token {
     pub(crate) fn run(self) -> Result<()> {
-        let (folder, name, out) = (self.owner.open()?, &self.name, self.out.display());
+        let (mut folder, name, out) = (self.owner.open()?, &self.name, self.out.display());
         let (token, is_encrypted) = folder.deliverable(name)?;
-        folder.export(&self.out, Kind::MToken, &token)?;
+        folder.export(&self.out, Kind::MToken, &token, format!("export the M-token of {name}"))?;
         match is_encrypted {
             true => say!("Wrote {out}, which is encrypted to {name}."),
             false => say!("Wrote {out}, which is secret: give it to {name} alone."),

@@ -72,9 +72,7 @@ pub(crate) fn load_with<T>(
 
 /// As [`read_rest`], with a warning if it is a secret that others can read.
 pub(crate) fn read_plain(file: File, start: &[u8], path: &Path) -> Result<Zeroizing<Vec<u8>>> {
-    if let Ok(Kind::MToken | Kind::Identity | Kind::MasterKey | Kind::Ledger | Kind::Signer) =
-        Kind::of(start)
-    {
+    if Kind::of(start).is_ok_and(Kind::is_secret) {
         warn_if_exposed(&file, path);
     }
     read_rest(file, start)
@@ -128,12 +126,16 @@ pub(crate) fn start_of(path: &Path) -> Option<Vec<u8>> {
     read_start(&mut File::open(Some(path).filter(|path| path.is_file())?).ok()?).ok()
 }
 
-/// Windows shells write UTF-16 when output is redirected, and editors add a byte-order mark.
 pub(crate) fn read_text(path: &Path) -> Result<String> {
+    read_text_within(path, TEXT_BYTES)
+}
+
+/// Windows shells write UTF-16 when output is redirected, and editors add a byte-order mark.
+pub(crate) fn read_text_within(path: &Path, limit: u64) -> Result<String> {
     let (file, name) = open(Some(path))?;
     let mut bytes = Vec::new();
-    file.take(TEXT_BYTES + 1).read_to_end(&mut bytes).context(name.clone())?;
-    ensure!(bytes.len() as u64 <= TEXT_BYTES, "{name}: it has more than {TEXT_BYTES} bytes");
+    file.take(limit + 1).read_to_end(&mut bytes).context(name.clone())?;
+    ensure!(bytes.len() as u64 <= limit, "{name}: it has more than {limit} bytes");
     let (text, _, is_malformed) = encoding_rs::UTF_8.decode(&bytes);
     ensure!(!is_malformed, "{name}: this is not UTF-8 text");
     Ok(text.into_owned())
@@ -161,9 +163,13 @@ pub(crate) fn check_output(path: &Path, input: &File) -> Result<()> {
 }
 
 pub(crate) fn replace(path: &Path, bytes: &[u8], mode: u32) -> Result<()> {
+    drafted(path, bytes, mode)?.keep()
+}
+
+pub(crate) fn drafted(path: &Path, bytes: &[u8], mode: u32) -> Result<Draft> {
     let mut draft = Draft::new(path, mode)?;
     draft.file.write_all(bytes).with_context(|| path.display().to_string())?;
-    draft.keep()
+    Ok(draft)
 }
 
 /// For good, if it is there.

@@ -15,6 +15,7 @@ pub(crate) fn flag(hint: Hint) -> &'static str {
         Hint::TopicPrefix => "--topic-prefix",
         Hint::TopicConfig => "--topic-config",
         Hint::ProducerColumn => "--producer-column",
+        Hint::IdColumn => "--id-column",
         Hint::Replicas => "--replicas",
         Hint::RecordBytes => "--max-record-bytes",
         Hint::ResetOffsets => "--reset-offsets",
@@ -33,6 +34,9 @@ pub(crate) fn describe(error: &Error) -> String {
         }
         Error::NotAvro(at, cause) => format!("{at}: {}", formats::with_advice(cause, cause.hint())),
         Error::Infer(topic, cause) => format!("topic {topic}: {}", formats::infer(cause)),
+        Error::NoToken(name) => {
+            format!("{error}; see `grant {name} --deliver-to` and `publish --with-tokens`")
+        }
         _ => error.to_string(),
     };
     let Some(hint) = error.hint() else { return cause };

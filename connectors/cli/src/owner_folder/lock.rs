@@ -119,25 +119,30 @@ impl Vault {
     }
 
     /// Brings each of these files under the folder key, unless it is encrypted to a subscriber.
-    pub(super) fn settle(&self, secrets: &[PathBuf]) -> Result<()> {
-        let Some(key) = &self.key else { return Ok(()) };
+    /// It returns those that were in plaintext.
+    pub(super) fn settle(&self, secrets: Vec<PathBuf>) -> Result<Vec<PathBuf>> {
+        let (Some(key), mut were_plain) = (&self.key, Vec::new()) else { return Ok(Vec::new()) };
         // If a change of ways was cut short before `lock` was replaced, this does not open.
         let earlier_path = self.root.join(EARLIER);
         let earlier = earlier_path.exists().then(|| key.identity.open(&fs::read(&earlier_path)?));
         let earlier =
             earlier.transpose()?.flatten().map(|text| Identities::parse(&text)).transpose()?;
         for path in secrets {
-            let bytes = Zeroizing::new(fs::read(path).with_context(|| path.display().to_string())?);
+            let bytes =
+                Zeroizing::new(fs::read(&path).with_context(|| path.display().to_string())?);
             let secret = match (age_files::is_encrypted(&bytes), &earlier) {
-                (false, _) => Some(bytes),
+                (false, _) => {
+                    were_plain.push(path.clone());
+                    Some(bytes)
+                }
                 (true, Some(earlier)) => {
                     earlier.open(&bytes).with_context(|| path.display().to_string())?
                 }
                 (true, None) => None,
             };
-            secret.iter().try_for_each(|secret| self.write(path, secret))?;
+            secret.iter().try_for_each(|secret| self.write(&path, secret))?;
         }
-        files::remove(&earlier_path)
+        files::remove(&earlier_path).map(|()| were_plain)
     }
 
     pub(super) fn load<T>(
@@ -146,16 +151,41 @@ impl Vault {
         kind: Kind,
         parse: impl Fn(&[u8]) -> Result<T, FormatError>,
     ) -> Result<T> {
+        self.refuse_plaintext(path)?;
         let none = Identities::default();
         files::load_with(path, kind, self.key.as_ref().map_or(&none, |key| &key.identity), parse)
     }
 
-    pub(super) fn write(&self, path: &Path, secret: &[u8]) -> Result<()> {
-        match &self.key {
-            Some(key) => {
-                files::replace(path, &key.recipient.encrypt(secret, Format::Binary)?, SECRET)
+    /// A file that is none of the library's kinds.
+    pub(super) fn read(&self, path: &Path) -> Result<Zeroizing<Vec<u8>>> {
+        self.refuse_plaintext(path)?;
+        let read = || match (Zeroizing::new(fs::read(path)?), &self.key) {
+            (bytes, Some(key)) => {
+                key.identity.open(&bytes)?.context("the folder's key does not open it")
             }
-            None => files::replace(path, secret, SECRET),
-        }
+            (bytes, None) => Ok(bytes),
+        };
+        read().with_context(|| path.display().to_string())
+    }
+
+    pub(super) fn write(&self, path: &Path, secret: &[u8]) -> Result<()> {
+        files::replace(path, &self.protect(secret)?, SECRET)
+    }
+
+    /// What is stored of a secret.
+    pub(super) fn protect(&self, secret: &[u8]) -> Result<Zeroizing<Vec<u8>>> {
+        let encrypted = self.key.as_ref().map(|key| key.recipient.encrypt(secret, Format::Binary));
+        Ok(encrypted.unwrap_or_else(|| Ok(secret.into()))?.into())
+    }
+
+    /// Anyone can put a plaintext file there, and only the owner an encrypted one.
+    fn refuse_plaintext(&self, path: &Path) -> Result<()> {
+        ensure!(
+            !self.is_locked()
+                || files::start_of(path).is_none_or(|start| age_files::is_encrypted(&start)),
+            "{}: it is in plaintext, and the folder is locked. If you put it there, run `lock` again",
+            path.display()
+        );
+        Ok(())
     }
 }

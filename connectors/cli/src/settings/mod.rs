@@ -145,7 +145,7 @@ fn read(path: &Path, command: &Command) -> Result<Table, String> {
 fn with_sources(arg: Arg, tables: &[&Table]) -> Arg {
     let Some(long) = arg.get_long().map(str::to_owned) else { return arg };
     // A variable that unlocks the folder must not become one of its new ways unseen.
-    if arg.get_help_heading() == Some(crate::args::WAYS_HEADING) {
+    if arg.get_help_heading().is_some_and(|it| it.ends_with(crate::args::COMMAND_LINE_ONLY)) {
         return arg;
     }
     let snake = long.replace('-', "_");

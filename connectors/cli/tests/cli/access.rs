@@ -163,3 +163,26 @@ fn mark_published(site: &Site) {
     owner.mark_published();
     site.write("owner/ledger", &*owner.ledger_bytes());
 }
+
+#[test]
+fn a_subscriber_can_insist_on_the_owner_and_on_signatures() {
+    let (site, stranger) = (visits_site(""), visits_site("signed = true"));
+    site.ok(&format!("{ENCRYPT} rows.csv"));
+    site.write("signed.toml", visits::schema("visits", "signed = true"));
+    let script = "cp owner/stream.pub first.pub; blindsieve rotate --schema signed.toml --owner owner
+        blindsieve enrol north --public-key $(blindsieve signer north.signer) --owner owner
+        blindsieve signer north.signer --certificate owner/producers/north.certificate
+        blindsieve encrypt rows.csv --key owner/stream.pub --signer north.signer --out - >> rows.sealed; ls owner/producers";
+    assert_eq!(site.shell(script).succeeded().stdout, "north.certificate\n");
+    owner(&site, "grant alice \"SELECT id WHERE ward = 'icu'\" --history")
+        .said(&["generation 1, where anyone can invent"]);
+    site.ok(SELECT);
+    let opened = |flags| {
+        site.ok(&format!("{DECRYPT} --key first.pub --id-column row --format csv {flags}")).stdout
+    };
+    let (all, signed) = (opened(""), opened("--require-signed"));
+    assert_eq!((lines(&all).len(), &lines(&all)[9..]), (17, &lines(&signed)[1..]));
+
+    site.write("owner/grants/alice.mtoken", stranger.read("owner/grants/alice.mtoken"));
+    site.run(&format!("{DECRYPT} --key first.pub")).failed_with(&["not made by the owner"]);
+}

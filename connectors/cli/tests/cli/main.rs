@@ -1,6 +1,7 @@
 //! The binary on files and pipes. Tests that need Kafka are in `integration/`.
 
 mod access;
+mod apply;
 mod docs;
 mod frozen;
 mod layers;

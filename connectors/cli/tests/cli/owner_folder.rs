@@ -67,3 +67,44 @@ fn files_that_a_crash_left_behind_their_ledger_are_made_again() {
         assert!(shown.contains("generation: 2") || shown.contains("generation 2"), "{shown}");
     }
 }
+
+#[test]
+fn a_ledger_that_is_older_than_any_other_file_is_refused() {
+    let cases = [
+        ("revoke bob", "ledger", "audit.jsonl"),
+        ("rotate", "ledger", "stream.pub"),
+        ("grant carol 'SELECT id'", "{ledger,audit.jsonl}", "carol.ptoken"),
+        ("rotate", ".", ".master"),
+    ];
+    for (change, restored, witness) in cases {
+        let site = visits_site("");
+        let script = format!(
+            "cp -a owner old; blindsieve {change} --owner owner; cp -a owner new; cp -a old/{restored} owner"
+        );
+        site.shell(&script).succeeded();
+        site.run("rotate --owner owner").failed_with(&["is older than", witness]);
+        site.shell("cp -a new/. owner; blindsieve rotate --owner owner").succeeded();
+    }
+}
+
+#[test]
+fn a_key_that_no_ledger_ever_had_does_not_outlive_its_generation() {
+    let site = visits_site("");
+    let script = "cp -a owner other; for folder in owner owner other; do blindsieve rotate --owner $folder; done
+        cp -a other/keys owner; ls owner/keys | wc -l; blindsieve retire 2 --owner owner; ls owner/keys | wc -l";
+    assert_eq!(site.shell(script).succeeded().stdout, "4\n1\n");
+}
+
+#[test]
+fn plaintext_in_a_locked_folder_is_refused_or_pointed_out() {
+    let site = visits_site("");
+    let script =
+        "cp -a owner plain; echo secret > pass; chmod 600 pass; cp -a plain/ledger owner/ledger.bak
+        blindsieve lock --passphrase-file pass --owner owner";
+    site.shell(script).succeeded().said(&["ledger.bak is an owner's ledger, in plaintext"]);
+    site.shell("rm owner/ledger.bak; cp -a plain/ledger owner").succeeded();
+    let grants = "grants --passphrase-file pass --owner owner";
+    site.run(grants).failed_with(&["it is in plaintext, and the folder is locked"]);
+    site.ok("lock --passphrase-file pass --owner owner").said(&["encrypted what was in plaintext"]);
+    assert!(!site.ok(grants).stderr.contains("warning"));
+}

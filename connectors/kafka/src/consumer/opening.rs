@@ -2,7 +2,9 @@
 
 use std::time::{Duration, Instant};
 
-use blindsieve::{Budget, Forwarded, MToken, Opened, Opener, RecordError, Row};
+use blindsieve::{
+    Budget, Forwarded, MToken, Opened, Opener, OpeningTerms, RecordError, Row, TermsError,
+};
 
 use super::token_source::TokenSource;
 use crate::client::record::Input;
@@ -22,7 +24,7 @@ pub(super) struct Opening {
     last_asked: Instant,
     budget: Budget,
     skip_bad: bool,
-    producer_column: Option<String>,
+    terms: OpeningTerms,
     /// Of the latest batch.
     totals: Totals,
     meter: Meter,
@@ -38,9 +40,15 @@ impl Opening {
     ) -> Result<Self, Error> {
         meter.generation(latest_generation(&source.token));
         meter.waiting_for_token(false);
-        Ok(Self {
-            opener: opener_for(source.token, options.budget, options.producer_column.as_deref())?,
+        let terms = OpeningTerms {
+            key: options.owner_key.clone(),
+            requires_signatures: options.require_signed,
             producer_column: options.producer_column.clone(),
+            id_column: options.id_column.clone(),
+        };
+        Ok(Self {
+            opener: opener_for(source.token, options.budget, &terms)?,
+            terms,
             newer: source.newer,
             last_asked: Instant::now(),
             budget: options.budget,
@@ -70,7 +78,7 @@ impl Opening {
             return Ok(());
         }
         let generation = latest_generation(&new);
-        self.opener = opener_for(new, self.budget, self.producer_column.as_deref())?;
+        self.opener = opener_for(new, self.budget, &self.terms)?;
         self.meter.generation(generation);
         self.waiting = ThrottledWarning::default();
         tracing::info!("loaded an M-token that reaches generation {generation}");
@@ -161,17 +169,17 @@ impl Opening {
     }
 }
 
-fn opener_for(
-    token: MToken,
-    budget: Budget,
-    producer_column: Option<&str>,
-) -> Result<Opener, Error> {
-    let opener = Opener::new(token, budget).map_err(Error::Format)?;
-    let Some(name) = producer_column else { return Ok(opener) };
-    let why = format!("the grant has a column {name:?} already");
-    opener
-        .with_producer_column(name)
-        .ok_or(Error::Setting(Hint::ProducerColumn.field().into(), why))
+fn opener_for(token: MToken, budget: Budget, terms: &OpeningTerms) -> Result<Opener, Error> {
+    let name = token.subscriber().clone();
+    terms.opener(token, budget).map_err(|error| {
+        let of_option = |hint: Hint| Error::Setting(hint.field().into(), error.to_string());
+        match error {
+            TermsError::Format(error) => Error::Format(error),
+            TermsError::OtherOwner(why) => Error::TokenRefused(name, why.to_string()),
+            TermsError::ProducerColumn(_) => of_option(Hint::ProducerColumn),
+            TermsError::IdColumn(_) => of_option(Hint::IdColumn),
+        }
+    })
 }
 
 fn latest_generation(token: &MToken) -> u32 {

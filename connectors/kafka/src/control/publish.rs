@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use blindsieve::limits::DEFAULT_RECORD_BYTES;
-use blindsieve::{Entry, Ledger, Owner, OwnerError, PToken, SubscriberName};
+use blindsieve::{EncryptedToken, Entry, Ledger, Owner, OwnerError, PToken, SubscriberName};
 
 use super::audit::{Audit, BATCH_BYTES, CLEANUP_POLICY, MAX_MESSAGE_BYTES};
 use super::state::{ControlState, Ignored};
@@ -16,7 +16,7 @@ use crate::client::record::Output;
 use crate::client::scanner::Scanner;
 use crate::error::Error;
 use crate::hint::Hint;
-use crate::names::{Names, Topic};
+use crate::names::{Names, Topic, token_key_prefix};
 use crate::options::Options;
 use crate::stage::transactor::Transactor;
 use crate::worker::{self, Stop, Worker};
@@ -32,25 +32,26 @@ type Place = (ControlTopic, String);
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum ControlTopic {
+    Tokens,
     Keys,
     Subscriptions,
 }
 
 impl ControlTopic {
-    /// In the order in which they are read.
-    const BOTH: [Self; 2] = [Self::Subscriptions, Self::Keys];
-
     fn topic(self, names: &Names) -> Topic {
         match self {
+            Self::Tokens => names.tokens(),
             Self::Keys => names.keys(),
             Self::Subscriptions => names.subscriptions(),
         }
     }
 }
 
-/// An owner's signed state, ready to be published. It holds no master key and no M-token.
+/// An owner's signed state, ready to be published. It holds no master key and no plain M-token.
 pub struct Publication {
     ledger: Ledger,
+    /// In the order in which they are read.
+    topics: Vec<ControlTopic>,
     entries: BTreeMap<Place, Vec<u8>>,
     former_partitions: BTreeMap<String, u16>,
 }
@@ -89,7 +90,27 @@ impl Publication {
             });
         }
         let entries = entries.iter().map(|entry| (place_of(entry), owner.sign(entry)));
-        Ok(Self { entries: entries.collect(), ledger, former_partitions: BTreeMap::new() })
+        let topics = vec![ControlTopic::Subscriptions, ControlTopic::Keys];
+        Ok(Self { entries: entries.collect(), topics, ledger, former_partitions: BTreeMap::new() })
+    }
+
+    /// Also makes these the contents of the topic of M-tokens, in the same transaction. Give the
+    /// current token of every subscriber that takes it from there.
+    #[must_use]
+    pub fn with_tokens(
+        mut self,
+        owner: &Owner,
+        tokens: impl IntoIterator<Item = EncryptedToken>,
+    ) -> Self {
+        let entries = tokens.into_iter().map(Entry::Token);
+        self.entries.extend(entries.map(|entry| (place_of(&entry), owner.sign(&entry))));
+        self.topics.retain(|topic| *topic != ControlTopic::Tokens);
+        self.topics.push(ControlTopic::Tokens);
+        self
+    }
+
+    fn topic_names(&self, names: &Names) -> Vec<Topic> {
+        self.topics.iter().map(|control| control.topic(names)).collect()
     }
 
     /// Takes an earlier [`Published::partitions`], so that a topic that was deleted since is
@@ -120,6 +141,10 @@ fn place_of(entry: &Entry) -> Place {
         Entry::Retirement(_, serial) => {
             (ControlTopic::Subscriptions, format!("retirement/{serial}"))
         }
+        Entry::Token(token) => (
+            ControlTopic::Tokens,
+            format!("{}{}", token_key_prefix(token.subscriber()), token.serial()),
+        ),
         _ => (ControlTopic::Subscriptions, "unknown".into()),
     }
 }
@@ -157,7 +182,7 @@ fn run(publication: &Publication, options: &Options, stop: &Stop) -> Result<Publ
     // Fencing comes before reading, so no other publish can slip in between.
     let mut transactor = Transactor::new(&cluster, names.with("publish"), ENTRY_BYTES);
     transactor.start()?;
-    let present = read_present(&cluster, &publication.ledger, &names)?;
+    let present = read_present(&cluster, publication, &names)?;
     let lacking: Vec<_> =
         publication.entries.iter().filter(|(place, _)| !present.contains(place)).collect();
     let superseded: Vec<_> =
@@ -179,7 +204,7 @@ fn run(publication: &Publication, options: &Options, stop: &Stop) -> Result<Publ
     };
 
     let mut audit = Audit::new(&cluster, &names.keys())?;
-    for control in ControlTopic::BOTH {
+    for &control in &publication.topics {
         let needed = batch_bytes(lacking.iter().copied(), control);
         audit.check_control(&control.topic(&names), needed, &shared)?;
     }
@@ -204,10 +229,7 @@ fn run(publication: &Publication, options: &Options, stop: &Stop) -> Result<Publ
         .map(|(topic, found)| (topic.to_string(), count(found.partitions.len())))
         .collect();
     audit.check_data(&data, options.budget.record_bytes, &options.topic_config);
-    found.extend(topics::existing(
-        &cluster,
-        &ControlTopic::BOTH.map(|control| control.topic(&names)),
-    )?);
+    found.extend(topics::existing(&cluster, &publication.topic_names(&names))?);
     audit.check_replicas(&found);
     Ok(Published {
         topics: created,
@@ -249,12 +271,10 @@ fn create_control_topics(
     replicas: Option<u16>,
     shared: &Settings,
 ) -> Result<Vec<String>, Error> {
-    let existing =
-        topics::existing(cluster, &ControlTopic::BOTH.map(|control| control.topic(names)))?;
+    let existing = topics::existing(cluster, &publication.topic_names(names))?;
     let mut created = Vec::new();
-    for control in ControlTopic::BOTH
-        .into_iter()
-        .filter(|control| !existing.contains_key(&control.topic(names)))
+    for &control in
+        publication.topics.iter().filter(|control| !existing.contains_key(&control.topic(names)))
     {
         let mut settings = shared.clone();
         settings.insert(CLEANUP_POLICY.into(), "compact".into());
@@ -296,13 +316,14 @@ fn create_data_topics(
 /// The places whose last record is the owner's own entry, which compaction will therefore keep.
 fn read_present(
     cluster: &Cluster,
-    ledger: &Ledger,
+    publication: &Publication,
     names: &Names,
 ) -> Result<BTreeSet<Place>, Error> {
+    let ledger = &publication.ledger;
     let scanner = Scanner::new(cluster, names)?;
     let mut state = ControlState::new(ledger.stream().clone());
     let (mut present, mut has_other_owner) = (BTreeSet::new(), false);
-    for control in ControlTopic::BOTH {
+    for &control in &publication.topics {
         let topic = control.topic(names);
         let stable = worker::retry_for(RETRY_TIMEOUT, &cluster.stop, || {
             scanner.await_stable(&topic, &cluster.describe_with_watermarks(&topic)?.1)

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use blindsieve::StreamId;
+use blindsieve::{StreamId, SubscriberName};
 
 use super::state::{ControlState, Ignored};
 use crate::client::cluster::Cluster;
@@ -11,7 +11,7 @@ use crate::client::offsets::Watermarks;
 use crate::client::scanner::Scanner;
 use crate::error::Error;
 use crate::metrics::Meter;
-use crate::names::{Names, Topic};
+use crate::names::{Names, Topic, token_key_prefix};
 
 /// Where brokers give topics no ids, one may have been recreated after a longer gap between reads.
 const MAX_GAP_WITHOUT_IDS: Duration = Duration::from_secs(5);
@@ -24,6 +24,8 @@ pub(crate) struct ControlReader {
     /// When the last catch-up ended, if it ended well.
     caught_up: Option<Instant>,
     must_reread: bool,
+    /// Records with another Kafka key are passed over, without checking their signatures.
+    key_prefix: String,
     meter: Meter,
 }
 
@@ -55,8 +57,23 @@ impl ControlReader {
                 .collect(),
             caught_up: None,
             must_reread: false,
+            key_prefix: String::new(),
             meter: meter.clone(),
         })
+    }
+
+    /// Reads only one subscriber's M-tokens.
+    pub(super) fn of_tokens(
+        cluster: &Arc<Cluster>,
+        (stream, names): (&StreamId, &Names),
+        subscriber: &SubscriberName,
+        meter: &Meter,
+    ) -> Result<Self, Error> {
+        let mut reader = Self::new(cluster, (stream, names), false, meter)?;
+        reader.topics[0].topic = names.tokens();
+        reader.key_prefix = token_key_prefix(subscriber);
+        reader.state.subscriber = Some(subscriber.clone());
+        Ok(reader)
     }
 
     /// Reads every entry whose `publish` had returned before this call.
@@ -87,8 +104,10 @@ impl ControlReader {
             for (partition, range) in unread.iter_mut().filter(|_| is_continuous) {
                 range.start = range.start.max(read.get(partition).map_or(0, |read| read.end));
             }
-            self.scanner.scan(topic, &unread, |input, _| {
-                let applied = input.payload().map(|bytes| self.state.apply(bytes));
+            self.scanner.scan(topic, &unread, |input, key| {
+                let is_wanted = key.unwrap_or_default().starts_with(self.key_prefix.as_bytes());
+                let applied =
+                    input.payload().filter(|_| is_wanted).map(|bytes| self.state.apply(bytes));
                 // Noted at once, so that a scan that fails midway counts nothing twice.
                 let seen = read.entry(input.position.partition).or_insert(0..0);
                 let is_new = input.position.offset >= seen.end;

@@ -2,7 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use blindsieve::{Entry, KeyId, PToken, PublicKey, StreamId, SubscriberName, Summary};
+use blindsieve::{
+    EncryptedToken, Entry, KeyId, PToken, PublicKey, StreamId, SubscriberName, Summary,
+};
 
 pub(crate) struct ControlState {
     stream: StreamId,
@@ -15,6 +17,9 @@ pub(crate) struct ControlState {
     /// The latest generation that is retired, or 0, and the serial of that change.
     retirement: (u32, u64),
     pub(crate) summary: Option<Summary>,
+    /// Whose M-token is kept.
+    pub(super) subscriber: Option<SubscriberName>,
+    pub(super) m_token: Option<EncryptedToken>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
@@ -50,6 +55,8 @@ impl ControlState {
             subscribers,
             retirement: (0, 0),
             summary: None,
+            subscriber: None,
+            m_token: None,
         }
     }
 
@@ -80,6 +87,12 @@ impl ControlState {
             }
             Entry::Retirement(generation, serial) if self.retirement.1 < serial => {
                 self.retirement = (generation, serial);
+            }
+            Entry::Token(new)
+                if self.subscriber.as_ref() == Some(new.subscriber())
+                    && self.m_token.as_ref().is_none_or(|old| old.serial() < new.serial()) =>
+            {
+                self.m_token = Some(new);
             }
             _ => return Err(Ignored::Stale),
         }
@@ -155,6 +168,22 @@ mod tests {
             Err(Ignored::OtherOwner)
         );
         assert_eq!(state.tokens().count(), 0);
+    }
+
+    #[test]
+    fn only_the_subscriber_s_newest_m_token_from_the_owner_is_kept() {
+        let (owner, stranger) = (owner(), owner());
+        let mut state = ControlState::new(owner.ledger().stream().clone());
+        state.subscriber = "alice".parse().ok();
+        let mut offer = |signer: &Owner, name: &str, serial| {
+            let token =
+                EncryptedToken::new(name.parse().unwrap(), serial, b"age-encryption.org/v1".into());
+            state.apply(&signer.sign(&Entry::Token(token.unwrap())))
+        };
+        assert_eq!(offer(&owner, "alice", 5), Ok(()));
+        assert_eq!([offer(&owner, "alice", 4), offer(&owner, "bob", 6)], [Err(Ignored::Stale); 2]);
+        assert_eq!(offer(&stranger, "alice", 7), Err(Ignored::OtherOwner));
+        assert_eq!(state.m_token.unwrap().serial(), 5);
     }
 
     fn is_complete_with(owner: &Owner, entries: &[&Entry]) -> bool {

@@ -14,6 +14,7 @@ pub(crate) enum Role {
     Selector,
     Consumer,
     Replay,
+    Sync,
 }
 
 #[derive(Clone)]
@@ -44,6 +45,7 @@ impl Meter {
             Role::Selector => ("selector", &["tombstone"][..]),
             Role::Consumer => ("consumer", &["unopenable", "cover", "tombstone", "withdrawn"][..]),
             Role::Replay => ("replay", &[][..]),
+            Role::Sync => ("sync", &[][..]),
         };
         let labelled = |metrics: &Metrics| Labelled {
             metrics: metrics.clone(),

@@ -4,13 +4,15 @@ mod delivered;
 mod matcher;
 mod quarantine;
 mod replay;
+mod withholding;
 
 use std::collections::BTreeMap;
 
 use blindsieve::{KeyId, Match, PublicKey, RecordError, StreamId, SubscriberName};
 use matcher::{Matcher, Verdict};
 use quarantine::Quarantine;
-pub use replay::replay;
+pub use replay::{find_withheld, replay};
+pub use withholding::Withheld;
 
 use crate::client::RETRY_TIMEOUT;
 use crate::client::cluster::Cluster;

@@ -7,6 +7,7 @@ use rdkafka::consumer::BaseConsumer;
 
 use super::delivered::Shard;
 use super::matcher::{self, Matcher, Verdict};
+use super::withholding::Withheld;
 use crate::client::cluster::Cluster;
 use crate::client::events::{self, Events};
 use crate::client::offsets::{self, OffsetStore, Watermarks};
@@ -42,13 +43,41 @@ pub async fn replay(
     shutdown: impl Future,
 ) -> Result<Totals, Error> {
     let (name, stream, options) = (subscriber.clone(), key.stream().clone(), options.into());
-    Worker::spawn(move |stop| run(name, &stream, &options, &stop))?.join(shutdown).await
+    Worker::spawn(move |stop| run(name, &stream, &options, None, &stop))?.join(shutdown).await
+}
+
+/// Looks for what [`replay`] would deliver, and writes nothing. Of the records that the
+/// subscriber's topic lacks it tests a secret random share, `sample`, which is at most 1.
+///
+/// # Errors
+/// Those of [`replay`].
+pub async fn find_withheld(
+    subscriber: &SubscriberName,
+    key: &PublicKey,
+    sample: f64,
+    options: impl Into<Options>,
+    shutdown: impl Future,
+) -> Result<Withheld, Error> {
+    let (name, stream, options) = (subscriber.clone(), key.stream().clone(), options.into());
+    if !(sample > 0.0 && sample <= 1.0) {
+        return Err(Error::Setting(
+            "sample".into(),
+            "it must be more than 0, and at most 1".into(),
+        ));
+    }
+    let mut found = Withheld { sample, ..Withheld::default() };
+    let work = move |stop| {
+        let totals = run(name, &stream, &options, Some(&mut found), &stop)?;
+        Ok(Withheld { tested: totals.read, too_large: totals.rejected, ..found })
+    };
+    Worker::spawn(work)?.join(shutdown).await
 }
 
 fn run(
     name: SubscriberName,
     stream: &StreamId,
     options: &Options,
+    dry_run: Option<&mut Withheld>,
     stop: &Stop,
 ) -> Result<Totals, Error> {
     let names = Names::new(stream.name(), &options.topic_prefix)?;
@@ -67,6 +96,7 @@ fn run(
         totals: Totals::default(),
         too_large: usize::MAX,
         may_retry: false,
+        dry_run,
     };
     // The grant is seen before the end is, so selectors judge all that comes later by it.
     replay.refresh()?;
@@ -138,6 +168,8 @@ struct Replay<'a> {
     too_large: usize,
     /// The last failure narrowed its cause down, so another pass gets further.
     may_retry: bool,
+    /// Matches are noted here, and not delivered.
+    dry_run: Option<&'a mut Withheld>,
 }
 
 impl Replay<'_> {
@@ -145,7 +177,9 @@ impl Replay<'_> {
         let (cluster, meter) = (self.cluster, self.meter);
         let (sealed, target) = (names.sealed(), names.to(&self.name));
         // An earlier replay is fenced before the topic is read, so what it holds is final.
-        self.transactor.start()?;
+        if self.dry_run.is_none() {
+            self.transactor.start()?;
+        }
         self.totals = Totals { written: self.totals.written, ..Totals::default() };
         let scanner = Scanner::new(cluster, names)?;
         let held = worker::retry_for(RETRY_TIMEOUT, self.stop, || {
@@ -153,15 +187,18 @@ impl Replay<'_> {
         })?;
         let records = held.values().map(|range| range.end.abs_diff(range.start)).sum();
         for mut shard in Shard::all_for(records) {
+            let mut delivered = 0;
             scanner.scan(&target, &held, |input, _| {
                 // One that came under another condition may have been dropped as cover.
                 let condition = self.matcher.condition(0, matcher::key_of(&input));
                 if condition.is_none() || input.condition == condition {
                     shard.add(input.as_ref());
                 }
+                delivered += 1;
                 meter.progress();
                 Ok(())
             })?;
+            self.dry_run.iter_mut().for_each(|found| found.delivered = delivered);
             let (lacks, mut pending, mut bytes) = (shard.into_lacks(), Vec::new(), 0);
             scanner.scan(&sealed, watermarks, |input, _| {
                 let Position { partition, offset, .. } = input.position;
@@ -171,7 +208,8 @@ impl Replay<'_> {
                     watermarks.get(&partition).map(|held| held.end - offset - 1),
                 );
                 meter.progress();
-                if lacks(input.as_ref()) {
+                if self.dry_run.as_ref().is_none_or(|it| it.samples_next()) && lacks(input.as_ref())
+                {
                     bytes += input.weight();
                     pending.push(input);
                 }
@@ -239,6 +277,9 @@ impl Replay<'_> {
                         .first()
                         .map(|to| self.matcher.forward(input, key, *to))
                     {
+                        Some(_) if let Some(found) = &mut self.dry_run => {
+                            found.note(&input.position)
+                        }
                         Some(output) if output.size() >= self.too_large => {
                             self.totals.rejected += 1
                         }

@@ -24,7 +24,8 @@ public final class Opener implements AutoCloseable {
         core = new Native(
                 Native.Operation.NEW_OPENER,
                 given.path("token"), given.bytes("token"), given.path("identity"), given.bytes("identity"),
-                given.get("producer.column"), given.count("max.record.bytes", null));
+                given.path("owner.key"), given.bytes("owner.key"), given.isOn("require.signed"),
+                given.get("producer.column"), given.get("id.column"), given.count("max.record.bytes", null));
     }
 
     /**

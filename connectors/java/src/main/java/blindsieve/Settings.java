@@ -9,6 +9,7 @@ record Settings(Map<String, ?> all) {
     private static final String PREFIX = "blindsieve.";
     private static final Set<String> KNOWN = Set.of(
             "key", "signer", "reuse.header", "reuse.seconds", "time.zone", "token", "identity",
+            "owner.key", "require.signed", "id.column",
             "producer.column", "max.record.bytes", "skip.unreadable", "decimal.scale", "wait.seconds");
 
     Settings {
