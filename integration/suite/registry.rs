@@ -52,6 +52,7 @@ pub(crate) fn three_formats_go_in_and_avro_comes_out(broker: &Broker) {
     let fetched: Vec<_> =
         asked.lines().filter(|it| it.starts_with("/schemas") && it.ends_with("200")).collect();
     assert!(fetched.len() == 6 && fetched.iter().any(|it| it.contains("guids")), "{asked}");
+    assert!(fetched.iter().any(|line| line.contains("?subject=framed-in-value")), "{asked}");
 
     pipeline.select_all();
     assert_eq!(pipeline.received("bob"), BOB.expects(0..ROWS));
@@ -84,6 +85,15 @@ pub(crate) fn three_formats_go_in_and_avro_comes_out(broker: &Broker) {
     let expected =
         ids.iter().map(typed).collect::<String>() + "int 99 NoneType None bool True\n[1, 2]\n";
     assert_eq!(read.succeeded().stdout, expected);
+
+    pipeline.shell("mkdir -p lake/ward=er lake/ward=icu").succeeded();
+    pipeline.write("lake/ward=er/part-0.jsonl", r#"{"id":100}"#);
+    pipeline.write("lake/ward=icu/part-0.jsonl", r#"{"id":101}"#);
+    pipeline.ok(&format!("produce lake {KEY}")).said(&["Sent 2 rows"]);
+    pipeline.select_all();
+    let latest =
+        [r#"{"id":99,"note":null,"fever":true}"#, r#"{"id":101,"note":null,"fever":null}"#];
+    assert!(pipeline.received("alice").ends_with(&latest.map(String::from)));
 }
 
 pub(crate) fn parquet_and_avro_files_give_the_rows_of_their_csv(broker: &Broker) {
