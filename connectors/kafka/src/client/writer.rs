@@ -63,7 +63,10 @@ impl Writer {
             self.partitions.get(topic).is_none_or(|known| known.checked_at.elapsed() > max_age)
         });
         // Missing topics are asked about again and again, and cost only this request.
-        let found = lookup::describe(self.producer.client(), &due, stop)?;
+        let found = match lookup::describe(self.producer.client(), &due, stop) {
+            Err(error @ Error::Unavailable(_)) => vec![Err(error); due.len()],
+            other => other?,
+        };
         let (mut changed, mut refused) = (Vec::new(), Vec::new());
         for (topic, found) in due.into_iter().zip(found) {
             match (found, self.partitions.get_mut(&topic)) {
@@ -73,6 +76,8 @@ impl Writer {
                 {
                     known.checked_at = Instant::now();
                 }
+                // One that throttles this producer may not answer in time.
+                (Err(Error::Unavailable(_)), Some(known)) => known.checked_at = Instant::now(),
                 (Ok(now), _) => changed.push((topic, now)),
                 (Err(error @ (Error::MissingTopic(_) | Error::Denied(_))), _) => {
                     refused.push((topic, error))

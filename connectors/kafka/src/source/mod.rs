@@ -85,6 +85,8 @@ pub(crate) struct Source {
     assignment: Assignment,
     pub(crate) backlog: Backlog,
     paused: Option<TopicPartitionList>,
+    /// The last try at replacing the consumers failed.
+    must_rejoin: bool,
     /// Each loss is reported once. It is known by its partition, and the group's offset if it had one.
     reported: BTreeSet<(i32, Option<i64>)>,
     lag: Lag,
@@ -141,6 +143,7 @@ impl Source {
             store,
             anchor_watcher,
             paused: None,
+            must_rejoin: false,
             reported: BTreeSet::new(),
             meter,
             warning: ThrottledWarning::default(),
@@ -163,7 +166,7 @@ impl Source {
             tracing::info!("authentication has failed; trying the new credentials");
             return self.rejoin();
         }
-        if is_usable { Ok(()) } else { self.rejoin() }
+        if is_usable && !self.must_rejoin { Ok(()) } else { self.rejoin() }
     }
 
     /// Makes sure that the pending records follow on from the group's offsets, in the same
@@ -210,8 +213,11 @@ impl Source {
     pub(crate) fn rejoin(&mut self) -> Result<(), Error> {
         tracing::warn!("joining the group afresh, to read {}", self.spec.topic);
         self.apply(Event::NewConsumer);
+        self.must_rejoin = true;
         (self.paused, self.separate_fetcher) = (None, self.spec.separate_fetcher()?);
-        self.member.rejoin()
+        self.member.rejoin()?;
+        self.must_rejoin = false;
+        Ok(())
     }
 
     /// After a transaction whose outcome is unknown, lets go of whatever it did commit.
