@@ -2,13 +2,16 @@
 
 use std::collections::{HashMap, HashSet};
 use std::thread::sleep;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use blindsieve_harness::visits::{self, ALICE, assert_same};
 use blindsieve_harness::{Broker, Signal, Topics};
+use futures::executor::block_on;
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 use rdkafka::admin::{NewTopic, TopicReplication};
+use rdkafka::message::{Header, OwnedHeaders};
+use rdkafka::producer::FutureRecord;
 
 use crate::pipeline::{IMPATIENT, KEY, Pipeline, objects, texts};
 
@@ -189,8 +192,77 @@ pub(crate) fn a_key_column_feeds_a_compacted_topic(broker: &Broker) {
     for record in records {
         let ward = visits::ward(visits::id_of(str::from_utf8(&record.payload.unwrap()).unwrap()));
         assert_eq!(record.key.unwrap(), ward.as_bytes());
-        let probe = rdkafka::producer::FutureRecord::<_, ()>::to("keyed-out").key(ward);
-        let placed = futures::executor::block_on(java.send_result(probe).unwrap());
+        let probe = FutureRecord::<_, ()>::to("keyed-out").key(ward);
+        let placed = block_on(java.send_result(probe).unwrap());
         assert_eq!(placed.unwrap().unwrap().partition, record.partition);
     }
+}
+
+pub(crate) fn keys_timestamps_and_headers_cross_sealed(broker: &Broker) {
+    // Within the topics' retention, and a round number of seconds.
+    let then = (SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs() as i64 - 3600) * 1000;
+    let site = crate::pipeline::site(broker);
+    let columns = [("id", "integer"), ("k", "text"), ("at", "timestamp"), ("trace", "text")];
+    let columns = columns.map(|(name, kind)| format!("{{ name = '{name}', type = '{kind}' }}"));
+    site.init(
+        &format!("stream = 'carried'\ncolumn = [{}]", columns.join(",")),
+        &[("all", "SELECT *")],
+    );
+    let pipeline = Pipeline::in_site(broker, site, "carried");
+    pipeline.ok("publish --owner owner --partitions 1");
+    ["carried-in", "carried-out"].iter().for_each(|topic| pipeline.topics.create(topic, 1));
+    let producer = pipeline.topics.producer(&[]);
+    for (id, key, trace) in
+        [(1, &b"secret-key"[..], Some("secret-trace")), (2, b"secret\xff", None), (3, b"", None)]
+    {
+        let headers = OwnedHeaders::new().insert(Header { key: "traceparent", value: trace });
+        let row = format!(r#"{{"id":{id}}}"#);
+        let record = FutureRecord::to("carried-in").key(key).payload(&row).headers(headers);
+        block_on(producer.send_result(record.timestamp(then + id)).unwrap()).unwrap().unwrap();
+    }
+
+    let inbound = format!(
+        "produce --from-topic carried-in --until-end {KEY} --header-into traceparent=trace"
+    );
+    for (flags, part) in [
+        ("--key-into kk", "--key-into: the schema has no"),
+        ("--timestamp-into k", "must be a timestamp"),
+    ] {
+        assert_eq!(pipeline.run(&format!("{inbound} {flags}")).said(&[part]).code, Some(2));
+    }
+    let inbound = format!("{inbound} --key-into k --timestamp-into at");
+    let stopped = pipeline.run(&inbound).failed_with(&["offset 1: its key", "--skip-bad"]);
+    assert!(!stopped.stderr.contains("secret") && !stopped.stderr.contains("WARN"), "{stopped:?}");
+    pipeline.ok(&format!("{inbound} --skip-bad bad")).said(&["Skipped 1"]);
+    pipeline.select_all();
+    for record in ["sealed", "to.all", "dead"].into_iter().flat_map(|topic| pipeline.stored(topic))
+    {
+        let text = format!(
+            "{:?}{}",
+            record.headers,
+            String::from_utf8_lossy(&record.payload.unwrap_or_default())
+        );
+        assert!(
+            record.key.is_none()
+                && record.timestamp > Some(then + 1000)
+                && !text.contains("secret")
+        );
+    }
+
+    let outbound = format!(
+        "{} --to-topic carried-out --until-end --key-column k",
+        Pipeline::consume_command("all")
+    );
+    pipeline.run(&format!("{outbound} --timestamp-column k")).failed_with(&["holds no time"]);
+    pipeline.ok(&format!("{outbound} --timestamp-column at --header-column traceparent=trace"));
+    let records = pipeline.topics.read("carried-out").into_iter();
+    let found = records
+        .map(|mut record| (record.key, record.timestamp, record.headers.remove("traceparent")));
+    assert_eq!(
+        Vec::from_iter(found),
+        [
+            (Some(b"secret-key".into()), Some(then + 1), Some("secret-trace".into())),
+            (Some(Vec::new()), Some(then + 3), None)
+        ]
+    );
 }

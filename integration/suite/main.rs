@@ -79,6 +79,7 @@ const TESTS: &[Test] = tests![
     bridges::bridges_to_another_cluster_are_exactly_once,
     bridges::a_key_column_feeds_a_compacted_topic,
     bridges::an_unfit_source_record_is_reported_by_position_only,
+    bridges::keys_timestamps_and_headers_cross_sealed,
     bridges::partition_by_keeps_one_value_in_order,
     offsets::retention_that_empties_a_partition_is_reported_once_or_stops_the_role,
     offsets::a_bridge_between_clusters_is_moved_only_as_it_is_told,

@@ -151,6 +151,12 @@ pub enum Error {
     /// The subscriber's M-token is not to be used, for this reason.
     #[error("the M-token of {0} is refused: {1}")]
     TokenRefused(SubscriberName, String),
+    /// A source record's key, timestamp or header does not fit its column.
+    #[error("{0}: {1}")]
+    Uncarried(Position, String),
+    /// A row's value in the named column cannot be a Kafka record's timestamp.
+    #[error("{0}: timestamp column {1:?} holds no time after 1970")]
+    NoTimestamp(Position, String),
 }
 
 impl Error {
@@ -161,18 +167,14 @@ impl Error {
             Self::Setting(key, _) if key == "transactional.id" || key == "group.instance.id" => {
                 Some(Hint::Instance)
             }
-            Self::Setting(key, _) => [
-                Hint::TopicPrefix,
-                Hint::TopicConfig,
-                Hint::ProducerColumn,
-                Hint::IdColumn,
-                Hint::ResetOffsets,
-            ]
-            .into_iter()
-            .find(|hint| hint.field() == key),
+            Self::Setting(key, _) => {
+                Hint::OF_SETTINGS.iter().copied().find(|hint| hint.field() == key)
+            }
             Self::OffsetsLost(_) => Some(Hint::ResetOffsets),
-            Self::Unfit(..) => Some(Hint::SkipUnfit),
-            Self::Unopenable(..) | Self::NoKey(..) => Some(Hint::SkipUnreadable),
+            Self::Unfit(..) | Self::Uncarried(..) => Some(Hint::SkipUnfit),
+            Self::Unopenable(..) | Self::NoKey(..) | Self::NoTimestamp(..) => {
+                Some(Hint::SkipUnreadable)
+            }
             #[cfg(feature = "avro")]
             Self::NotAvro(..) => Some(Hint::SkipUnreadable),
             Self::NeedsRegistry(_) | Self::UnknownSchema(..) => Some(Hint::SchemaRegistry),

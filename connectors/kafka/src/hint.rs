@@ -30,9 +30,33 @@ pub enum Hint {
     ResetOffsets,
     /// See `partition_by`.
     PartitionBy,
+    /// See `key_into`.
+    KeyInto,
+    /// See `timestamp_into`.
+    TimestampInto,
+    /// See `headers_into`.
+    HeadersInto,
+    /// See `timestamp_column`.
+    TimestampColumn,
+    /// See `header_columns`.
+    HeaderColumns,
 }
 
 impl Hint {
+    /// Those that an [`Error::Setting`](crate::Error::Setting) may name by their field.
+    pub(crate) const OF_SETTINGS: &[Self] = &[
+        Self::TopicPrefix,
+        Self::TopicConfig,
+        Self::ProducerColumn,
+        Self::IdColumn,
+        Self::ResetOffsets,
+        Self::KeyInto,
+        Self::TimestampInto,
+        Self::HeadersInto,
+        Self::TimestampColumn,
+        Self::HeaderColumns,
+    ];
+
     /// The field's name.
     pub fn field(self) -> &'static str {
         match self {
@@ -49,6 +73,11 @@ impl Hint {
             Self::RecordBytes => "budget.record_bytes",
             Self::ResetOffsets => "reset_offsets",
             Self::PartitionBy => "partition_by",
+            Self::KeyInto => "key_into",
+            Self::TimestampInto => "timestamp_into",
+            Self::HeadersInto => "headers_into",
+            Self::TimestampColumn => "timestamp_column",
+            Self::HeaderColumns => "header_columns",
         }
     }
 }

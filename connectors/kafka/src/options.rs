@@ -19,12 +19,12 @@ use crate::offset_reset::OffsetReset;
 /// |---|---|
 /// | [`publish`](crate::publish) | `budget`, `partitions`, `subscriber_partitions`, `replicas`, `topic_config` |
 /// | [`Producer`](crate::Producer) | `budget`, `metrics`, `read`, `reuse`, `signer`, `partition_by` |
-/// | [`produce_from_topic`](crate::produce_from_topic) | Those, and `instance`, `until_end`, `reset_offsets`, `skip_bad`, `other_cluster`, `schema_registry` |
+/// | [`produce_from_topic`](crate::produce_from_topic) | Those, and `instance`, `until_end`, `reset_offsets`, `skip_bad`, `other_cluster`, `schema_registry`, `key_into`, `timestamp_into`, `headers_into` |
 /// | [`run_selector`](crate::run_selector) | `budget`, `metrics`, `instance`, `until_end`, `reset_offsets`, `give_up_after` |
 /// | [`replay`](crate::replay), [`find_withheld`](crate::find_withheld) | `budget`, `metrics` |
 /// | [`follow`](crate::follow) | `metrics`, `until_end` |
 /// | [`Consumer`](crate::Consumer) | `budget`, `metrics`, `instance`, `until_end`, `skip_bad`, `owner_key`, `require_signed`, `producer_column`, `id_column` |
-/// | [`consume_to_topic`](crate::consume_to_topic) | Those, and `reset_offsets`, `other_cluster`, `key_column`, `schema_registry`, `avro` |
+/// | [`consume_to_topic`](crate::consume_to_topic) | Those, and `reset_offsets`, `other_cluster`, `key_column`, `timestamp_column`, `header_columns`, `schema_registry`, `avro` |
 /// | [`infer_from_topic`](crate::infer_from_topic) | `read`, `schema_registry` |
 #[derive(Clone)]
 #[non_exhaustive]
@@ -88,6 +88,16 @@ pub struct Options {
     /// It needs the [`schema_registry`](Self::schema_registry).
     #[cfg(feature = "avro")]
     pub avro: Option<blindsieve_formats::AvroTypes>,
+    /// Inbound bridges: the column that takes each source record's key, which must be UTF-8.
+    pub key_into: Option<String>,
+    /// Inbound bridges: the column that takes its timestamp. An integer column gets milliseconds.
+    pub timestamp_into: Option<String>,
+    /// Inbound bridges: headers, each with the column that takes it.
+    pub headers_into: BTreeMap<String, String>,
+    /// Outbound bridges: the column that is each record's timestamp, unless it is null.
+    pub timestamp_column: Option<String>,
+    /// Outbound bridges: headers, each with the column whose text it gets, unless that is null.
+    pub header_columns: BTreeMap<String, String>,
     /// Where new passwords come from, when authentication fails.
     pub reload: Option<Reload>,
     /// Selectors and bridges: move the group's offsets and return, rather than run. The group must
@@ -178,6 +188,11 @@ impl From<ClientConfig> for Options {
             schema_registry: None,
             #[cfg(feature = "avro")]
             avro: None,
+            key_into: None,
+            timestamp_into: None,
+            headers_into: BTreeMap::new(),
+            timestamp_column: None,
+            header_columns: BTreeMap::new(),
             reload: None,
             reset_offsets: None,
             option_name: Hint::field,

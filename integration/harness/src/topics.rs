@@ -28,6 +28,8 @@ pub struct Stored {
     pub partition: i32,
     /// Its key.
     pub key: Option<Vec<u8>>,
+    /// Its timestamp, in milliseconds.
+    pub timestamp: Option<i64>,
     /// Its value.
     pub payload: Option<Vec<u8>>,
     /// Its headers, without the `blindsieve.` in front.
@@ -193,6 +195,7 @@ impl Stored {
         Self {
             partition: message.partition(),
             key: message.key().map(<[u8]>::to_vec),
+            timestamp: message.timestamp().to_millis(),
             payload: message.payload().map(<[u8]>::to_vec),
             headers: headers.collect(),
         }

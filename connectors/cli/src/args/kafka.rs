@@ -1,7 +1,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use blindsieve_kafka::{ClientConfig, Options, OtherCluster, Reload, canonical_setting};
 use clap::Args;
 
@@ -81,6 +81,14 @@ pub(crate) fn pairs(flag: &str, settings: &[String]) -> Result<BTreeMap<String, 
         Ok((key.trim().to_owned(), value.to_owned()))
     };
     settings.iter().map(pair).collect()
+}
+
+/// Splits each `NAME=COLUMN` of a flag.
+pub(crate) fn header_columns(flag: &str, given: &[String]) -> Result<BTreeMap<String, String>> {
+    let headers =
+        pairs(flag, given).map_err(|_| UsageError(format!("{flag} needs NAME=COLUMN")))?;
+    ensure!(headers.len() == given.len(), UsageError(format!("{flag} names a header twice")));
+    Ok(headers)
 }
 
 /// What the flags set, each under its canonical name, so that it overrides any alias.

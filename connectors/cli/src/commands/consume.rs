@@ -11,7 +11,7 @@ use futures::executor::block_on;
 use futures::future::{self, Either};
 use futures::{FutureExt, StreamExt};
 
-use crate::args::kafka::other_cluster;
+use crate::args::kafka::{header_columns, other_cluster};
 use crate::args::output::Format;
 use crate::args::registry::{AvroArgs, RegistryArgs};
 use crate::args::{IdentityArgs, KafkaArgs, OutputArgs, ServiceArgs, WorkArgs};
@@ -58,6 +58,12 @@ pub(crate) struct Consume {
     /// Stop at what the subscriber's topic held at the start
     #[arg(long)]
     until_end: bool,
+    /// With --to-topic: give each record this column's time as its timestamp
+    #[arg(long, value_name = "COLUMN")]
+    timestamp_column: Option<String>,
+    /// With --to-topic: give each record a header NAME with this column's text
+    #[arg(long, value_name = "NAME=COLUMN")]
+    header_column: Vec<String>,
     /// With --to-topic: move this stopped bridge, and exit. Any of earliest, latest and
     /// PARTITION:OFFSET, separated by commas
     #[arg(long, value_name = "OFFSETS")]
@@ -84,8 +90,10 @@ impl Consume {
             let why = "--to-brokers, --to-setting and --key-column need --to-topic";
             return Err(UsageError(why.into()).into());
         }
-        if self.reset_offsets.is_some() && self.to_topic.is_none() {
-            return Err(UsageError("--reset-offsets needs --to-topic".into()).into());
+        let carries = self.timestamp_column.is_some() || !self.header_column.is_empty();
+        if self.to_topic.is_none() && (carries || self.reset_offsets.is_some()) {
+            let why = "--timestamp-column, --header-column and --reset-offsets need --to-topic";
+            return Err(UsageError(why.into()).into());
         }
         let mut options = self.kafka.options(kafka)?;
         options.budget = self.work.start()?;
@@ -100,6 +108,8 @@ impl Consume {
         if self.to_topic.is_some() {
             let flags = (&self.to_brokers, &self.to_setting[..], &self.to_oauth_command);
             options.other_cluster = other_cluster("to", (kafka, |kafka| &kafka.to), flags)?;
+            options.timestamp_column = self.timestamp_column.clone();
+            options.header_columns = header_columns("--header-column", &self.header_column)?;
             options.reset_offsets = self.reset_offsets.clone();
             options.key_column = self.key_column.clone();
             options.schema_registry = self.registry.registry(kafka)?;

@@ -9,7 +9,7 @@ use futures::channel::oneshot;
 use futures::executor::block_on;
 use futures::{FutureExt, SinkExt};
 
-use crate::args::kafka::other_cluster;
+use crate::args::kafka::{header_columns, other_cluster};
 use crate::args::registry::RegistryArgs;
 use crate::args::{KafkaArgs, KeyArg, ReadArgs, SealArgs, ServiceArgs, WorkArgs};
 use crate::monitor::Monitor;
@@ -52,6 +52,15 @@ pub(crate) struct Produce {
     /// With --from-topic: stop at what the topic held at the start
     #[arg(long)]
     until_end: bool,
+    /// With --from-topic: seal each record's key in COLUMN
+    #[arg(long, value_name = "COLUMN")]
+    key_into: Option<String>,
+    /// With --from-topic: seal each record's timestamp in COLUMN
+    #[arg(long, value_name = "COLUMN")]
+    timestamp_into: Option<String>,
+    /// With --from-topic: seal each record's header NAME in COLUMN
+    #[arg(long, value_name = "NAME=COLUMN")]
+    header_into: Vec<String>,
     /// With --from-topic: move this stopped bridge, and exit. Any of earliest, latest and
     /// PARTITION:OFFSET, separated by commas
     #[arg(long, value_name = "OFFSETS")]
@@ -77,8 +86,14 @@ impl Produce {
             let why = "--from-brokers and --from-setting need --from-topic";
             return Err(UsageError(why.into()).into());
         }
-        if self.reset_offsets.is_some() && (self.from_topic.is_none() || !self.files.is_empty()) {
-            return Err(UsageError("--reset-offsets needs --from-topic".into()).into());
+        let carries = self.key_into.is_some()
+            || self.timestamp_into.is_some()
+            || !self.header_into.is_empty();
+        let lacks_topic = self.from_topic.is_none() || !self.files.is_empty();
+        if lacks_topic && (carries || self.reset_offsets.is_some()) {
+            let why =
+                "--key-into, --timestamp-into, --header-into and --reset-offsets need --from-topic";
+            return Err(UsageError(why.into()).into());
         }
         let mut options = self.kafka.options(kafka)?;
         options.budget = self.work.start()?;
@@ -95,6 +110,9 @@ impl Produce {
             Some(topic) => {
                 let flags = (&self.from_brokers, &self.from_setting[..], &self.from_oauth_command);
                 options.other_cluster = other_cluster("from", (kafka, |kafka| &kafka.from), flags)?;
+                options.key_into = self.key_into.clone();
+                options.timestamp_into = self.timestamp_into.clone();
+                options.headers_into = header_columns("--header-into", &self.header_into)?;
                 options.reset_offsets = self.reset_offsets.clone();
                 options.schema_registry = self.registry.registry(kafka)?;
                 self.bridge(topic, &key, &input, options, &monitor)

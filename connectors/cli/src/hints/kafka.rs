@@ -20,6 +20,11 @@ pub(crate) fn flag(hint: Hint) -> &'static str {
         Hint::RecordBytes => "--max-record-bytes",
         Hint::ResetOffsets => "--reset-offsets",
         Hint::PartitionBy => "--partition-by",
+        Hint::KeyInto => "--key-into",
+        Hint::TimestampInto => "--timestamp-into",
+        Hint::HeadersInto => "--header-into",
+        Hint::TimestampColumn => "--timestamp-column",
+        Hint::HeaderColumns => "--header-column",
         other => other.field(),
     }
 }
@@ -45,7 +50,7 @@ pub(crate) fn describe(error: &Error) -> String {
         Error::Setting(key, why) if key == hint.field() => format!("Kafka setting {flag}: {why}"),
         Error::Setting(..) => format!("{cause}; use {flag}"),
         Error::DuplicateInstance(_) => format!("{cause}; give each one its own {flag}"),
-        Error::Unfit(..) | Error::Unopenable(..) => {
+        Error::Unfit(..) | Error::Uncarried(..) | Error::Unopenable(..) => {
             format!("{cause}; {flag} passes over such records")
         }
         Error::OffsetsLost(_) => format!("{cause}; say where to go on with {flag}"),

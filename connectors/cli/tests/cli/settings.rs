@@ -51,6 +51,8 @@ fn the_flags_of_a_bridge_need_its_topic() {
     for (command, part) in [
         ("consume --token owner/grants/alice.mtoken --to-brokers 127.0.0.1:1", "need --to-topic"),
         ("consume --token owner/grants/alice.mtoken --key-column id", "need --to-topic"),
+        ("consume --token owner/grants/alice.mtoken --reset-offsets latest", "need --to-topic"),
+        ("produce --key owner/stream.pub --key-into id", "need --from-topic"),
         ("produce --key owner/stream.pub --from-brokers 127.0.0.1:1", "need --from-topic"),
     ] {
         let run = site.shell(&format!("blindsieve {command} --brokers 127.0.0.1:1")).said(&[part]);

@@ -1,5 +1,6 @@
 //! Records on their way in and out.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use blindsieve::GrantId;
@@ -18,6 +19,36 @@ pub(crate) struct Input {
     pub(crate) condition: Option<u64>,
     /// A plaintext record's header that names its schema.
     pub(crate) schema_id: Option<Box<[u8]>>,
+    /// Empty unless the record is plaintext.
+    pub(crate) envelope: Envelope,
+}
+
+/// What a record has beside its value.
+#[derive(Default)]
+pub(crate) struct Envelope {
+    pub(crate) key: Option<Vec<u8>>,
+    /// In milliseconds since 1970.
+    pub(crate) timestamp: Option<i64>,
+    headers: Vec<(Vec<u8>, Option<Vec<u8>>)>,
+}
+
+impl Envelope {
+    fn of(message: &BorrowedMessage<'_>) -> Self {
+        let headers = ffi::headers(message).map(|(key, value)| (key.into(), value.map(Into::into)));
+        let (key, timestamp) = (message.key().map(Into::into), message.timestamp().to_millis());
+        Self { key, timestamp, headers: headers.collect() }
+    }
+
+    /// The last one counts, as in Java.
+    pub(crate) fn header(&self, name: &str) -> Option<&[u8]> {
+        self.headers.iter().rfind(|(key, _)| key == name.as_bytes())?.1.as_deref()
+    }
+
+    fn weight(&self) -> usize {
+        let length = |bytes: &Option<Vec<u8>>| bytes.as_ref().map_or(0, Vec::len);
+        let headers = self.headers.iter().map(|(key, value)| key.len() + length(value) + 64);
+        length(&self.key) + headers.sum::<usize>()
+    }
 }
 
 pub(crate) enum Body {
@@ -42,11 +73,13 @@ impl Input {
             grant: number(names::GRANT).map(GrantId),
             condition: number(names::CONDITION),
             schema_id: is_plaintext.then(|| header(Framed::HEADER)).flatten().map(Into::into),
+            envelope: if is_plaintext { Envelope::of(message) } else { Envelope::default() },
         }
     }
 
     pub(crate) fn gap(position: Position) -> Self {
-        Self { position, body: Body::Gap, grant: None, condition: None, schema_id: None }
+        let (grant, condition, schema_id, envelope) = Default::default();
+        Self { position, body: Body::Gap, grant, condition, schema_id, envelope }
     }
 
     pub(crate) fn payload(&self) -> Option<&Arc<[u8]>> {
@@ -58,7 +91,7 @@ impl Input {
 
     /// What it counts for against a bound on memory.
     pub(crate) fn weight(&self) -> usize {
-        self.as_ref().len() + 256
+        self.as_ref().len() + self.envelope.weight() + 256
     }
 }
 
@@ -74,12 +107,21 @@ pub(crate) struct Output {
     pub(crate) partition_hash: Option<u64>,
     pub(crate) key: Option<String>,
     pub(crate) payload: Option<Arc<[u8]>>,
-    pub(crate) headers: Vec<(&'static str, String)>,
+    pub(crate) headers: Vec<(Cow<'static, str>, String)>,
+    /// In milliseconds since 1970. The default is the time of sending.
+    pub(crate) timestamp: Option<i64>,
 }
 
 impl Output {
     pub(crate) fn new(topic: Topic, payload: Option<Arc<[u8]>>) -> Self {
-        Self { topic, partition_hash: None, key: None, payload, headers: Vec::new() }
+        Self {
+            topic,
+            partition_hash: None,
+            key: None,
+            payload,
+            headers: Vec::new(),
+            timestamp: None,
+        }
     }
 
     /// Keeps the order of the source's partition.
@@ -92,8 +134,12 @@ impl Output {
         named.header(names::SOURCE_OFFSET, source.offset)
     }
 
-    pub(crate) fn header(mut self, key: &'static str, value: impl ToString) -> Self {
-        self.headers.push((key, value.to_string()));
+    pub(crate) fn header(
+        mut self,
+        key: impl Into<Cow<'static, str>>,
+        value: impl ToString,
+    ) -> Self {
+        self.headers.push((key.into(), value.to_string()));
         self
     }
 

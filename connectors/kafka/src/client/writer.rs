@@ -162,6 +162,7 @@ impl Writer {
     fn send(&self, index: usize, output: &Output) -> Result<(), Code> {
         let mut record = BaseRecord::<str, [u8], usize>::with_opaque_to(&output.topic, index);
         record.key = output.key.as_deref();
+        record.timestamp = output.timestamp;
         record.payload = output.payload.as_deref();
         let hash_and_count = output.partition_hash.zip(self.partitions.get(&output.topic));
         record.partition = hash_and_count.map(|(hash, known)| (hash % known.count as u64) as i32);

@@ -1,5 +1,8 @@
+use std::collections::BTreeMap;
+
 use blindsieve::{Row, Suggestion, Value};
 use blindsieve_formats::to_json;
+use jiff::Timestamp;
 
 use super::TokenSource;
 use super::opening::Opening;
@@ -7,6 +10,7 @@ use crate::client::RETRY_TIMEOUT;
 use crate::client::cluster::Cluster;
 use crate::client::record::{Input, Output};
 use crate::error::{Error, Position};
+use crate::hint::Hint;
 use crate::metrics::{Meter, Role};
 use crate::names::{Names, Topic};
 use crate::options::Options;
@@ -24,7 +28,8 @@ use crate::worker::{self, Worker};
 ///
 /// # Errors
 /// Those of [connecting and of a group](crate#errors) and of the registry, [`Error::Unopenable`],
-/// [`Error::KeyColumn`], [`Error::NoKey`], `Error::NotAvro` and [`Error::Refused`].
+/// [`Error::KeyColumn`], [`Error::NoKey`], [`Error::NoTimestamp`], `Error::NotAvro` and
+/// [`Error::Refused`].
 pub async fn consume_to_topic(
     topic: &str,
     token: impl Into<TokenSource>,
@@ -49,6 +54,15 @@ pub async fn consume_to_topic(
         {
             return Err(Error::KeyColumn(name.clone(), Suggestion::new(name, columns)));
         }
+        let time = options.timestamp_column.iter().map(|name| (name, Hint::TimestampColumn));
+        let headers = options.header_columns.values().map(|name| (name, Hint::HeaderColumns));
+        if let Some((name, hint)) =
+            time.chain(headers).find(|(name, _)| !columns.contains(&&name[..]))
+        {
+            let why =
+                format!("the M-token opens no column {name:?}{}", Suggestion::new(name, columns));
+            return Err(Error::Setting(hint.field().into(), why));
+        }
         #[cfg(feature = "avro")]
         let avro = AvroWriter::new(&options, &names.stream, &target)?;
         let group = options.group_or(names.with(&format!("consume.{subscriber}.{target}")));
@@ -61,6 +75,8 @@ pub async fn consume_to_topic(
         let target = Target {
             topic: target,
             key_column: options.key_column.clone(),
+            timestamp_column: options.timestamp_column.clone(),
+            header_columns: options.header_columns.clone(),
             #[cfg(feature = "avro")]
             avro,
         };
@@ -79,6 +95,8 @@ struct Bridge {
 struct Target {
     topic: Topic,
     key_column: Option<String>,
+    timestamp_column: Option<String>,
+    header_columns: BTreeMap<String, String>,
     #[cfg(feature = "avro")]
     avro: Option<AvroWriter>,
 }
@@ -90,7 +108,17 @@ impl Target {
             text.map(str::to_owned).ok_or_else(|| Error::NoKey(at.clone(), column.clone()))
         };
         let key = self.key_column.as_ref().map(key_in).transpose()?;
-        let output = Output::new(self.topic.clone(), Some(self.value(at, row)?.into()));
+        let timestamp = self.timestamp_column.as_ref().map(|column| millis_in(at, row, column));
+        let timestamp = timestamp.transpose()?.flatten();
+        let mut output = Output {
+            timestamp,
+            ..Output::new(self.topic.clone(), Some(self.value(at, row)?.into()))
+        };
+        for (header, column) in &self.header_columns {
+            if let Some(text) = row.get(column).and_then(Value::as_str) {
+                output = output.header(header.clone(), text);
+            }
+        }
         Ok(if key.is_some() { Output { key, ..output } } else { output.in_order_with(at) })
     }
 
@@ -102,6 +130,14 @@ impl Target {
         }
         Ok(to_json(row).into_bytes())
     }
+}
+
+/// librdkafka takes a timestamp of 0 for the present, and brokers refuse one below that.
+fn millis_in(at: &Position, row: &Row, column: &str) -> Result<Option<i64>, Error> {
+    let Some(text) = row.get(column).and_then(Value::as_str) else { return Ok(None) };
+    let millis = text.parse().ok().or_else(|| text.parse().ok().map(Timestamp::as_millisecond));
+    let unusable = || Error::NoTimestamp(at.clone(), column.into());
+    millis.filter(|millis| *millis > 0).map(Some).ok_or_else(unusable)
 }
 
 impl Stage for Bridge {

@@ -20,7 +20,8 @@ use crate::worker::{self, Worker};
 /// Seals the records of a topic into the stream, exactly once, until `shutdown` resolves.
 ///
 /// They are JSON objects, or in the framing of a [`schema_registry`](Options::schema_registry).
-/// Keys and headers are not carried over. A record that does not fit the schema stops the bridge.
+/// Keys, timestamps and headers are carried over only as sealed columns: see
+/// [`key_into`](Options::key_into). A record that does not fit the schema stops the bridge.
 /// With [`skip_bad`](Options::skip_bad), its position goes to the dead-letter topic instead, and
 /// to `on_skipped` with the cause once that is committed. Its content goes nowhere.
 ///
@@ -28,7 +29,7 @@ use crate::worker::{self, Worker};
 ///
 /// # Errors
 /// Those of [`Producer::connect`](crate::Producer::connect), of [a group](crate#errors) and of
-/// the registry, and [`Error::Unfit`].
+/// the registry, [`Error::Unfit`] and [`Error::Uncarried`].
 pub async fn produce_from_topic(
     topic: &str,
     key: &PublicKey,
@@ -92,7 +93,7 @@ struct Bridge<F> {
 impl<F> Bridge<F> {
     fn row(&mut self, input: &Input) -> Result<Option<Row>, Error> {
         let Some(raw) = self.reader.row(input)? else { return Ok(None) };
-        match self.sealing.fit(&raw) {
+        match self.sealing.fit_record(&raw, input)? {
             Err(error) if let Some(what) = error.no_row() => {
                 self.no_rows.push(what);
                 Ok(None)
@@ -107,6 +108,7 @@ impl<F> Bridge<F> {
 fn why_unfit(error: &Error, options: &Options) -> Option<String> {
     match error {
         Error::Unfit(_, error) => Some(options.read.explain(error)),
+        Error::Uncarried(_, why) => Some(why.clone()),
         Error::UnknownSchema(_, id) => Some(format!(
             "the registry has no schema {id}; is {} the one that its writer uses?",
             (options.option_name)(Hint::SchemaRegistry)

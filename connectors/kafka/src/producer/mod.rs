@@ -1,6 +1,7 @@
 //! The encrypting producer.
 
 mod bridge;
+mod carried;
 mod engine;
 mod sealing;
 mod sender;

@@ -7,9 +7,10 @@ use blindsieve::{PublicKey, Row, SealError, Sealer, Suggestion};
 use blindsieve_formats::{Fitter, RawRow, ReadError};
 use sha2::{Digest, Sha256};
 
+use super::carried::Carried;
 use crate::client::RETRY_TIMEOUT;
 use crate::client::cluster::Cluster;
-use crate::client::record::Output;
+use crate::client::record::{Input, Output};
 use crate::control::reader::ControlReader;
 use crate::error::Error;
 use crate::metrics::Meter;
@@ -29,6 +30,7 @@ pub(super) struct Sealing {
 struct Generation {
     sealer: Sealer,
     fitter: Fitter,
+    carried: Carried,
     partition_column: Option<usize>,
 }
 
@@ -48,6 +50,7 @@ impl Generation {
                 None if key.schema().is_signed() => return Err(SealError::NeedsSigner.into()),
                 None => sealer,
             },
+            carried: Carried::new(key.schema(), options)?,
             fitter: Fitter::new(key.schema().clone(), &options.read),
         })
     }
@@ -106,6 +109,16 @@ impl Sealing {
 
     pub(super) fn fit(&mut self, raw: &RawRow) -> Result<Row, ReadError> {
         self.current.fitter.fit_within(raw, self.options.budget.record_bytes)
+    }
+
+    /// Likewise, with the parts of its source record that the options carry over.
+    pub(super) fn fit_record(
+        &mut self,
+        raw: &RawRow,
+        input: &Input,
+    ) -> Result<Result<Row, ReadError>, Error> {
+        let given = self.current.carried.values(&input.position, &input.envelope)?;
+        Ok(self.current.fitter.fit_with(raw, self.options.budget.record_bytes, &given))
     }
 
     pub(super) fn seal(&mut self, rows: &[Row]) -> Result<Vec<Output>, Error> {
