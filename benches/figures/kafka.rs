@@ -176,3 +176,37 @@ pub(crate) fn backlog() {
         println!("| {rows} rows | {:.0} |", selector.peak_mib());
     }
 }
+
+/// No row matches any of the 20 policies, so the broker, which shares the cores, has little to do.
+pub(crate) fn scale_out() {
+    const BACKLOG: usize = 4 * ROWS;
+    let broker = Broker::start();
+    let policy = |at| (format!("s{at}"), format!("SELECT flight WHERE tailnum = 'none-{at}'"));
+    let policies: Vec<_> = (0..20).map(policy).collect();
+    let grants: Vec<_> = policies.iter().map(|(name, policy)| (&name[..], &policy[..])).collect();
+    let rate = |count: usize| {
+        let site = published(&broker, &format!("scale-{count}"), &USUAL, &grants);
+        site.write("rows.csv", flights::csv(BACKLOG));
+        site.ok(&format!("produce rows.csv {KEY} --partition-by flight"));
+        let start =
+            |at| site.spawn(&format!("selector {KEY} --threads 1 --instance s{at} --metrics 0"));
+        let selectors: Vec<_> = (0..count).map(start).collect();
+        // The clock runs from when all are at work, and stops well before any runs out of rows.
+        selectors
+            .iter()
+            .for_each(|selector| selector.await_metric("transactions_total", "committed", 3));
+        let done =
+            || selectors.iter().map(|selector| selector.metric("rows_in_total", "")).sum::<f64>();
+        let (before, began) = (done(), Instant::now());
+        while done() < 0.8 * BACKLOG as f64 {
+            assert!(began.elapsed() < DEADLINE, "the selectors have stalled");
+            sleep(Duration::from_millis(200));
+        }
+        (done() - before) / began.elapsed().as_secs_f64()
+    };
+    let (one, two) = (rate(1), rate(2));
+    println!(
+        "One selector of one thread: {one:.0} rows a second. Two: {two:.0}, or {:.2} times.",
+        two / one
+    );
+}

@@ -32,6 +32,7 @@ fn main() {
         ("scaling", scaling::scaling),
         ("limits", scaling::limits),
         ("kafka", kafka::pipeline),
+        ("scale-out", kafka::scale_out),
         ("backlog", kafka::backlog),
     ];
     for (name, run) in sections {

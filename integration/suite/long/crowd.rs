@@ -8,6 +8,7 @@ use crate::pipeline::{KEY, Pipeline};
 
 const MOST_MIB: f64 = 512.0;
 const ROWS: u64 = 100;
+const END: u64 = 15 + 2 * ROWS;
 
 fn timed<T>(what: &str, work: impl FnOnce() -> T) -> T {
     let (start, result) = (Instant::now(), work());
@@ -36,19 +37,27 @@ pub(super) fn run() {
         });
     };
     timed("The first 5 rows, which reach every topic", || deliver(0, 5));
-    let what = format!("{ROWS} more rows, which make {} records", matches(5..5 + ROWS));
-    timed(&what, || deliver(5, 5 + ROWS));
-    timed("5 more rows", || deliver(5 + ROWS, 10 + ROWS));
+    // A broker first writes to a partition's index after 4 KB of records, so only the second is warm.
+    for (first, broker) in [(5, "cold"), (5 + ROWS, "warm")] {
+        let (records, before) =
+            (matches(first..first + ROWS), selector.metric("transactions_total", ""));
+        timed(
+            &format!("{ROWS} more rows, which make {records} records, on a {broker} broker"),
+            || deliver(first, first + ROWS),
+        );
+        println!("| Their transactions | {} |", selector.metric("transactions_total", "") - before);
+    }
+    timed("5 more rows", || deliver(END - 10, END - 5));
     pipeline.topics.delete("crowd.to.s1");
-    timed("5 more rows, after one topic is deleted", || deliver(10 + ROWS, 15 + ROWS));
+    timed("5 more rows, after one topic is deleted", || deliver(END - 5, END));
     let peak = selector.peak_mib();
     println!("| The selector's peak memory | {peak:.0} MiB |");
 
     assert_eq!(selector.metric("undelivered_total", ""), 1.0);
-    assert_eq!(selector.metric("matches_total", "") as usize, matches(0..15 + ROWS) - 1);
+    assert_eq!(selector.metric("matches_total", "") as usize, matches(0..END) - 1);
     selector.terminate();
     for at in (0..count).step_by(97) {
-        let expected = (0..15 + ROWS).filter(|id| visits::ward(*id) == visits::ward(at)).count();
+        let expected = (0..END).filter(|id| visits::ward(*id) == visits::ward(at)).count();
         assert_eq!(pipeline.stored(&format!("to.s{at}")).len(), expected);
     }
     assert!(peak < MOST_MIB);

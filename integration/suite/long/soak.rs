@@ -3,6 +3,7 @@
 //! The seed fixes the faults and their order. What each one interrupts is up to the machine.
 
 use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicI32, Ordering};
 use std::sync::mpsc;
 use std::thread::{self, sleep};
 use std::time::{Duration, Instant};
@@ -10,19 +11,29 @@ use std::time::{Duration, Instant};
 use blindsieve_harness::visits::{self, ALICE, BOB, assert_same};
 use blindsieve_harness::{Broker, Process, Signal, Topics, eventually};
 use rand::rngs::StdRng;
-use rand::seq::IndexedRandom;
+use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};
 
 use crate::pipeline::{Load, Pipeline, texts};
 
 /// The source topics, and the first id in each.
 const SOURCES: [(&str, u64); 2] = [("near-in", 1_000_000), ("far-in", 2_000_000)];
-/// A role that starts between `rotate` and `publish` would refuse the newest key.
+/// A role that starts between a rotation and its publishing would refuse the newest key.
 const KEY: &str = "--key first.pub";
 const TIMEOUTS: [&str; 2] = ["session.timeout.ms=5000", "transaction.timeout.ms=8000"];
 /// One fault in this many is the cluster's. It has one at a time, while the roles get theirs.
 const CLUSTER_EVERY: u64 = 20;
 const CHANGE_EVERY: u64 = 25;
+/// The cluster's faults come in a shuffled order, each once before any comes again.
+const CLUSTER_FAULTS: [&str; 7] = [
+    "broker killed",
+    "broker rolled",
+    "broker frozen",
+    "leaders moved",
+    "controller killed",
+    "certificate renewed",
+    "partitions added",
+];
 
 /// A role that is started again whenever it has ended.
 struct Supervised {
@@ -69,11 +80,28 @@ impl Supervised {
     }
 }
 
-fn harm_cluster(cluster: &Broker, pipeline: &Pipeline, (fault, node, millis): (&str, usize, u64)) {
+/// `partitions` is how many the stream and each source have.
+fn harm_cluster(
+    cluster: &Broker,
+    pipeline: &Pipeline,
+    partitions: &AtomicI32,
+    (fault, node, millis): (&str, usize, u64),
+) {
     match fault {
         "broker killed" => cluster.act_on(node, "kill"),
         "broker rolled" => cluster.act_on(node, "stop"),
         "controller killed" => cluster.act_on(0, "kill"),
+        "certificate renewed" => {
+            cluster.renew_certificate();
+            cluster.act_on(node, "stop");
+        }
+        "partitions added" => {
+            let count = partitions.load(Ordering::SeqCst) + 1;
+            ["soak.sealed", "near-in", "far-in"]
+                .iter()
+                .for_each(|topic| pipeline.topics.grow(topic, count));
+            partitions.store(count, Ordering::SeqCst);
+        }
         "broker frozen" => {
             cluster.act_on(node, "freeze");
             sleep(Duration::from_millis(millis));
@@ -91,21 +119,30 @@ fn harm_cluster(cluster: &Broker, pipeline: &Pipeline, (fault, node, millis): (&
     });
 }
 
-/// A guest is granted, revoked and rotated out, over and over. A `publish` may meet an outage.
+/// A guest is added, changed and removed, over and over. `apply` rotates for the last two, and it
+/// may meet an outage when it publishes.
 fn change_access(pipeline: &Pipeline, step: u64) {
-    pipeline.ok(match step % 4 {
-        0 => "grant guest \"SELECT id WHERE ward = 'er'\" --owner owner",
-        1 => "grant guest \"SELECT id WHERE ward = 'oncology'\" --owner owner",
-        2 => "revoke guest --owner owner",
-        _ => "rotate --owner owner",
-    });
-    eventually("it is published", || pipeline.run("publish --owner owner").code == Some(0));
+    let guest = match step % 3 {
+        0 => Some(("guest", "SELECT id WHERE ward = 'er'")),
+        1 => Some(("guest", "SELECT id WHERE ward = 'oncology'")),
+        _ => None,
+    };
+    let grants = [ALICE.grant(), BOB.grant()].into_iter().chain(guest);
+    let tables =
+        grants.map(|(name, policy)| format!("[subscriber.{name}]\npolicy = \"{policy}\"\n"));
+    pipeline.write("access.toml", tables.collect::<String>());
+    let apply = "apply access.toml --owner owner --prune";
+    eventually("it is applied", || pipeline.run(apply).code == Some(0));
 }
 
 pub(super) fn run() {
     let (faults, seed) = (super::setting("COUNT", 1000), super::setting("SEED", 1));
+    let change_every = (faults / 4).clamp(1, CHANGE_EVERY);
     let cluster = Broker::cluster_of(3);
-    let pipeline = Pipeline::new(&cluster, "soak", &[ALICE.grant(), BOB.grant()]);
+    let pipeline =
+        Pipeline::unpublished(&cluster, "soak", "layout = 'fast'", &[ALICE.grant(), BOB.grant()]);
+    let partitions = &AtomicI32::new(3);
+    pipeline.ok("publish --owner owner --partitions 3");
     ["near-in", "far-in", "near-out", "far-out"]
         .iter()
         .for_each(|it| pipeline.topics.create(it, 3));
@@ -113,12 +150,14 @@ pub(super) fn run() {
     // The "far" bridges take this cluster for another, and so meet its faults on both sides.
     let (brokers, far) = (&cluster.address, TIMEOUTS.join(" --to-setting "));
     let [alice, bob] = ["alice", "bob"].map(Pipeline::consume_command);
+    // One role of each kind, and the producer, use TLS and SCRAM.
+    let tls = cluster.secure_flags("admin", "admin-password");
     let commands = [
-        format!("produce --from-topic near-in {KEY}"),
+        format!("produce --from-topic near-in {KEY} {tls}"),
         format!("produce --from-topic far-in --from-brokers {brokers} {KEY} -X client.rack=rack-1"),
         format!("selector {KEY} --instance a -X client.rack=rack-2"),
-        format!("selector {KEY} --instance b"),
-        format!("{alice} --to-topic near-out"),
+        format!("selector {KEY} --instance b {tls}"),
+        format!("{alice} --to-topic near-out {tls}"),
         format!("{bob} --to-topic far-out --to-brokers {brokers} --to-setting {far}"),
     ]
     .map(|command| format!("{command} --threads 1 -X {}", TIMEOUTS.join(" -X ")));
@@ -127,26 +166,33 @@ pub(super) fn run() {
         Supervised { command, process, is_ending: false, frozen_until: None }
     });
 
-    let (load, start) = (Load::start(&pipeline, 1, 5), Instant::now());
+    let producer = pipeline.start(&format!("produce {KEY} --partition-by id {tls}"));
+    let (load, start) = (Load::feeding(vec![producer], 5), Instant::now());
     let (mut tally, mut own_exits) = (BTreeMap::<_, u64>::new(), Vec::new());
     let bridged = thread::scope(|scope| {
         let (cluster, pipeline) = (&cluster, &pipeline);
         let (harms, to_harm) = mpsc::sync_channel(0);
         let (changes, to_change) = mpsc::channel();
         let (feeding, to_feed) = mpsc::channel::<()>();
-        scope.spawn(move || to_harm.iter().for_each(|harm| harm_cluster(cluster, pipeline, harm)));
+        scope.spawn(move || {
+            to_harm.iter().for_each(|harm| harm_cluster(cluster, pipeline, partitions, harm))
+        });
         scope.spawn(move || to_change.iter().for_each(|step| change_access(pipeline, step)));
         let feeder = scope.spawn(move || {
-            let (producer, mut rows) = (pipeline.topics.producer(&[]), 0);
+            let (mut producer, mut known, mut rows) = (pipeline.topics.producer(&[]), 3, 0);
             while to_feed.recv_timeout(Duration::from_millis(300))
                 == Err(mpsc::RecvTimeoutError::Timeout)
             {
+                let count = partitions.load(Ordering::SeqCst);
+                if count > known {
+                    (producer, known) = (pipeline.topics.producer(&[]), count);
+                }
                 for (topic, first) in SOURCES {
                     let row = visits::json(first + rows);
                     Topics::write_with(
                         &producer,
                         topic,
-                        (rows % 3) as i32,
+                        rows as i32 % known,
                         &[Some(row.as_bytes())],
                     );
                 }
@@ -163,19 +209,18 @@ pub(super) fn run() {
             };
         let is_free = |role: &Supervised| !role.is_ending && role.frozen_until.is_none();
         let rng = &mut StdRng::seed_from_u64(seed);
+        // A short run has them more often, so that it has each.
+        let (cluster_every, mut deck) = ((faults / 7).clamp(1, CLUSTER_EVERY), Vec::new());
         for number in 1..=faults {
             let due = Instant::now() + Duration::from_millis(rng.random_range(200..1400));
             tend_until(&mut roles, &mut |_| Instant::now() >= due);
             let millis = rng.random_range(100..7000);
-            let fault = if number % CLUSTER_EVERY == 0 {
-                let kinds = [
-                    "broker killed",
-                    "broker rolled",
-                    "broker frozen",
-                    "leaders moved",
-                    "controller killed",
-                ];
-                let harm = (*kinds.choose(rng).unwrap(), rng.random_range(1..=3), millis + 1000);
+            let fault = if number % cluster_every == 0 {
+                if deck.is_empty() {
+                    deck = CLUSTER_FAULTS.to_vec();
+                    deck.shuffle(rng);
+                }
+                let harm = (deck.pop().unwrap(), rng.random_range(1..=3), millis + 1000);
                 tend_until(&mut roles, &mut |_| harms.try_send(harm).is_ok());
                 harm.0
             } else {
@@ -190,8 +235,8 @@ pub(super) fn run() {
                 fault
             };
             *tally.entry(fault).or_default() += 1;
-            if number % CHANGE_EVERY == 0 {
-                changes.send(number / CHANGE_EVERY - 1).unwrap();
+            if number % change_every == 0 {
+                changes.send(number / change_every - 1).unwrap();
             }
             if number % 100 == 0 {
                 println!("{number} faults in {:.0} s", start.elapsed().as_secs_f64());
@@ -207,7 +252,7 @@ pub(super) fn run() {
     let ids = (0..produced).chain(SOURCES.iter().flat_map(|(_, first)| *first..first + bridged));
     let ends = commands.map(|command| pipeline.ok(&format!("{command} --until-end")).stderr);
     let left: Vec<_> = ends.iter().filter_map(|end| end.lines().last()).collect();
-    println!("Seed {seed}: {tally:?}, and {} changes of access.", faults / CHANGE_EVERY);
+    println!("Seed {seed}: {tally:?}, and {} changes of access.", faults / change_every);
     println!("Left for after the faults: {left:?}\nRoles that ended by themselves: {own_exits:#?}");
     assert_same(texts(&pipeline.topics, "near-out"), ALICE.expects(ids.clone()));
     assert_same(texts(&pipeline.topics, "far-out"), BOB.expects(ids.clone()));
@@ -215,6 +260,7 @@ pub(super) fn run() {
     pipeline.assert_exactly_once(&BOB, ids.clone());
     assert_eq!(pipeline.stored("sealed").len(), ids.clone().count());
     assert!(pipeline.stored("dead").is_empty());
+    assert!(!pipeline.stored("to.guest").is_empty(), "no change of access took effect");
     // Only a role that starts during an outage may end.
     let is_outage = |words: &String| {
         ["cannot reach Kafka", "Kafka is unavailable"].iter().any(|it| words.contains(it))
