@@ -190,6 +190,7 @@ pub(crate) fn mistakes_get_plain_messages(broker: &Broker) {
         .failed_with(&["did you mean \"ward\""]);
     let leak = format!("{} --to-topic mistakes.sealed", Pipeline::consume_command("alice"));
     pipeline.run(&leak).failed_with(&["take no plaintext"]);
+    pipeline.run(&leak.replace(".sealed", ".tokens")).failed_with(&["take no plaintext"]);
 
     let first = pipeline.start(&format!("{selector} --instance twin"));
     let second = pipeline.start(&format!("{selector} --instance twin"));

@@ -41,7 +41,8 @@ pub async fn consume_to_topic(
         let names = Names::new(source.token.stream().name(), &options.topic_prefix)?;
         let subscriber = source.token.subscriber();
         let topic = names.to(subscriber);
-        if [names.sealed(), names.dead(), names.keys(), names.subscriptions()].contains(&target)
+        if [names.sealed(), names.dead(), names.keys(), names.subscriptions(), names.tokens()]
+            .contains(&target)
             || target.starts_with(&names.with("to."))
         {
             return Err(Error::Refused(
