@@ -197,16 +197,20 @@ pub(crate) fn scale_out() {
             .for_each(|selector| selector.await_metric("transactions_total", "committed", 3));
         let done =
             || selectors.iter().map(|selector| selector.metric("rows_in_total", "")).sum::<f64>();
-        let (before, began) = (done(), Instant::now());
+        let cpu = || selectors.iter().map(Process::cpu).sum::<Duration>();
+        let (before, cpu_before, began) = (done(), cpu(), Instant::now());
         while done() < 0.8 * BACKLOG as f64 {
             assert!(began.elapsed() < DEADLINE, "the selectors have stalled");
             sleep(Duration::from_millis(200));
         }
-        (done() - before) / began.elapsed().as_secs_f64()
+        let (rows, took) = (done() - before, began.elapsed());
+        let (rate, cores) =
+            (rows / took.as_secs_f64(), (cpu() - cpu_before).div_duration_f64(took));
+        println!("| {count} | {rate:.0} | {cores:.2} |");
+        rate
     };
+    // On a machine that is not quiet, the last column falls short of the first.
+    println!("| Selectors of one thread | Rows a second | Cores used |\n|---|---|---|");
     let (one, two) = (rate(1), rate(2));
-    println!(
-        "One selector of one thread: {one:.0} rows a second. Two: {two:.0}, or {:.2} times.",
-        two / one
-    );
+    println!("\nTwo carry {:.2} times what one does.", two / one);
 }
