@@ -133,7 +133,6 @@ impl Tester {
     ) -> Vec<Result<T, FormatError>> {
         let needed = tests.iter().map(|&(loaded, record)| (&*loaded.token, record));
         operands::prepare(self.backend, self.check, needed, records);
-        let records = &*records;
         let used = |&(loaded, record): &Test<'_>| records[record].of(&loaded.token);
         let mut order: Vec<_> = (0..tests.len()).filter(|&at| used(&tests[at]).is_some()).collect();
         // A pass takes as long as its longest token, and is fastest with one token in all lanes.
@@ -155,6 +154,7 @@ impl Tester {
                 self.backend.pair(&products).iter().map(&keep).collect()
             })
             .collect();
+        tests.iter().for_each(|&(loaded, record)| records[record].forget_sums(&loaded.token));
         let invalid = FormatError::Damaged("a point of its header is not valid");
         let mut results: Vec<_> = tests.iter().map(|_| Err(invalid)).collect();
         order.iter().zip(kept.into_iter().flatten()).for_each(|(&at, it)| results[at] = Ok(it));

@@ -35,6 +35,11 @@ impl<'a> Operands<'a> {
         token.operands().map(|positions| self.point(positions)).collect()
     }
 
+    /// A header has only so many points, but as many sums as there are policies.
+    pub(crate) fn forget_sums(&mut self, token: &Token<Tuned>) {
+        token.operands().filter(|it| it.len() > 1).for_each(|sum| _ = self.known.remove(sum));
+    }
+
     fn point(&self, positions: &[usize]) -> Option<G1> {
         self.known.get(positions)?.point
     }

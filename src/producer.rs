@@ -100,7 +100,10 @@ impl Schema {
 
     /// The size of a sealed row whose values all fit in their first padding bucket.
     pub fn smallest_sealed_size(&self) -> usize {
-        record::size(self, self.cells().iter().map(|cell| cell.pad_to))
+        record::size(
+            self,
+            self.cells().iter().map(|cell| cell.parts.iter().map(|it| it.pad_to).sum()),
+        )
     }
 }
 

@@ -132,7 +132,8 @@ fn pairing_products_agree_for_any_number_of_pairs() {
     let left = scalars();
     let mut right = left.clone();
     right.rotate_right(3);
-    let counts = [0, 1, 2, 3, 5, 14, 17, 50];
+    // With 23 and 47 pairs, the lanes take the most lines between two reductions.
+    let counts = [0, 1, 2, 3, 5, 14, 17, 50, 23, 47];
     let tuned = counts.map(|count| points::<Tuned>(&left[..count], &right[..count]));
     let expected = counts.map(|count| {
         let (p, q) = points::<Plain>(&left[..count], &right[..count]);
@@ -145,7 +146,7 @@ fn pairing_products_agree_for_any_number_of_pairs() {
         lines: Some(&lines[at]).filter(|_| is_prepared),
     };
     for backend in Backend::all() {
-        for batch in [&[0, 1, 2, 3, 4, 5, 6, 7][..], &[5, 5, 5], &[4]] {
+        for batch in [&[0, 1, 2, 3, 4, 5, 6, 7][..], &[5, 5, 5], &[4], &[8, 0], &[9, 0]] {
             for is_prepared in [true, false] {
                 let products: Vec<_> = batch.iter().map(|&at| product(at, is_prepared)).collect();
                 let found = backend.pair(&products);

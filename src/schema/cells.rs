@@ -1,6 +1,7 @@
 //! How columns are grouped into cells, and how far each cell is padded.
 
 use std::collections::HashMap;
+use std::hash::Hash;
 
 use super::definition::Column;
 use super::layout::Layout;
@@ -12,30 +13,52 @@ const DEFAULT_PADDING: usize = 32;
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) struct Cell {
     pub(crate) columns: Vec<usize>,
+    /// For each column: whether its part has a fixed size.
+    pub(crate) is_fixed: Vec<bool>,
+    /// The cell is as long as these together. Without `pad_group` there is one.
+    pub(crate) parts: Vec<Part>,
+}
+
+/// Columns that are padded together, so that the room that one leaves hides another's length.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct Part {
+    pub(crate) columns: Vec<usize>,
     pub(crate) pad_to: usize,
-    /// In the fast layout, a cell whose types all have a longest value is exactly that large, and
-    /// holds its integers in binary. Any other is as in the other layouts, where the room that one
-    /// member leaves helps to hide another's length.
+    /// In the fast layout, a part whose types all have a longest value is exactly that large, and
+    /// holds its integers in binary. Any other is as in the other layouts.
     pub(crate) has_fixed_size: bool,
 }
 
 pub(super) fn cells_of(columns: &[Column], layout: Layout) -> Vec<Cell> {
-    let mut members: Vec<Vec<usize>> = Vec::new();
-    let mut cell_of_group = HashMap::new();
-    for (at, column) in columns.iter().enumerate() {
-        let next = members.len();
-        match column.group().map_or(next, |group| *cell_of_group.entry(group).or_insert(next)) {
-            cell if cell == next => members.push(vec![at]),
-            cell => members[cell].push(at),
-        }
-    }
-    let cell = |members: Vec<usize>| {
+    let part = |members: Vec<usize>| {
         let own: Vec<_> = members.iter().map(|&at| &columns[at]).collect();
         let fixed = fixed_size(&own).filter(|_| layout == Layout::Fast);
         let pad_to = fixed.unwrap_or_else(|| bucket(&own));
-        Cell { columns: members, pad_to, has_fixed_size: fixed.is_some() }
+        Part { columns: members, pad_to, has_fixed_size: fixed.is_some() }
     };
-    members.into_iter().map(cell).collect()
+    let cell = |members: Vec<usize>| {
+        let parts = gather(members.iter().copied(), |at| Some(&columns[at].pad_group));
+        let parts: Vec<_> = parts.into_iter().map(part).collect();
+        let is_fixed = |at| parts.iter().any(|it| it.has_fixed_size && it.columns.contains(at));
+        Cell { is_fixed: members.iter().map(is_fixed).collect(), columns: members, parts }
+    };
+    gather(0..columns.len(), |at| columns[at].group()).into_iter().map(cell).collect()
+}
+
+/// Lists of the columns that share a key, in the order of their first. One with no key stays alone.
+fn gather<K: Eq + Hash>(
+    columns: impl Iterator<Item = usize>,
+    key: impl Fn(usize) -> Option<K>,
+) -> Vec<Vec<usize>> {
+    let (mut lists, mut list_of_key) = (Vec::<Vec<usize>>::new(), HashMap::new());
+    for at in columns {
+        let next = lists.len();
+        match key(at).map_or(next, |key| *list_of_key.entry(key).or_insert(next)) {
+            list if list == next => lists.push(vec![at]),
+            list => lists[list].push(at),
+        }
+    }
+    lists
 }
 
 /// Each value takes one byte more, for its length.

@@ -68,6 +68,8 @@ pub struct Column {
     pub(super) presence: bool,
     #[serde(default, skip_serializing_if = "Not::not")]
     pub(super) routing: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) pad_group: Option<String>,
 }
 
 /// A value as text. In TOML it may also be a bare number, boolean, date or time.

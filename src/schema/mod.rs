@@ -106,10 +106,11 @@ impl Schema {
         self.0.definition.signed
     }
 
-    /// The oldest format version that can hold it: 3 in the fast layout; 2 if it is signed, or has a
-    /// column with `cuts`, `prefixes`, `excludable`, `presence` or `routing`; and otherwise 1.
+    /// The oldest format version that can hold it: 3 in the fast layout or with `pad_group`; 2 if it
+    /// is signed, or has a column with `cuts`, `prefixes`, `excludable`, `presence` or `routing`;
+    /// and otherwise 1.
     pub fn format_version(&self) -> u8 {
-        if self.layout() == Layout::Fast {
+        if self.layout() == Layout::Fast || self.columns().iter().any(|it| it.pad_group.is_some()) {
             return 3;
         }
         let has_derived = self.slots().iter().any(|slot| slot.holds != Holds::Value);
@@ -189,6 +190,8 @@ fn problem_with(column: &Column, cover: u32) -> Option<&'static str> {
         Some("pad_to must be from 1 to 1000000")
     } else if column.path().is_some_and(|path| path.split('.').any(str::is_empty)) {
         Some("path must be keys joined by dots, such as \"after.origin\"")
+    } else if column.pad_group.is_some() && column.group.is_none() {
+        Some("pad_group divides a group, so it needs one")
     } else if column.routing && !column.selectable {
         Some("routing needs selectable = true")
     } else if column.routing && cover > 0 {

@@ -9,7 +9,7 @@ use super::{Schema, SchemaError};
 
 impl Schema {
     /// This schema with only these of its slots, and with a cell for each list of columns. Each of
-    /// its groups must lie within one of those.
+    /// its groups must lie within one of those. Its records' sizes show nothing new.
     pub(crate) fn narrowed(
         &self,
         slots: &BTreeSet<usize>,
@@ -27,16 +27,25 @@ impl Schema {
             }
         }
         for members in cells {
-            // A group keeps its name if it gains no member. A new one is named after its first.
-            let first = &self.columns()[members[0]];
-            let is_same = members.iter().all(|&at| self.columns()[at].group == first.group);
-            let mut name = format!("with {}", first.name);
-            while self.columns().iter().any(|column| column.group() == Some(&name)) {
-                name.push('+');
+            let merged = self.cells_holding(members);
+            if merged.len() == 1 {
+                continue;
             }
-            let name = first.group.clone().filter(|_| is_same).unwrap_or(name);
-            let group = (members.len() > 1).then_some(name);
-            members.iter().for_each(|&at| columns[at].group.clone_from(&group));
+            let mut group = format!("with {}", self.names()[members[0]]);
+            while self.columns().iter().any(|column| column.group() == Some(&group)) {
+                group.push('+');
+            }
+            // Text that shared its padding with new neighbours could show their lengths: one more
+            // byte of a boolean may take it past a bucket's edge.
+            for part in merged.iter().flat_map(|&cell| &self.cells()[cell].parts) {
+                let varies =
+                    part.columns.iter().any(|&at| columns[at].kind.longest_text().is_none());
+                let pad_group = varies.then(|| self.names()[part.columns[0]].clone());
+                for &at in &part.columns {
+                    (columns[at].group, columns[at].pad_group) =
+                        (Some(group.clone()), pad_group.clone());
+                }
+            }
         }
         let layout = if self.cover().is_some() { Layout::Compact } else { Layout::Fast };
         Self::check(Definition { layout, columns, ..self.0.definition.clone() })

@@ -12,11 +12,14 @@ use zeroize::{Zeroize, Zeroizing};
 use crate::curve::tuned::{GT_BYTES, Gt};
 use crate::leb128;
 use crate::schema::Schema;
-use crate::schema::cells::Cell;
+use crate::schema::cells::{Cell, Part};
 use crate::value::{ColumnType, Row, Value};
 
 pub(crate) const TAG_BYTES: usize = 16;
 pub(crate) const NONCE_BYTES: usize = 16;
+
+/// The most that a value's length takes.
+const PREFIX_BYTES: usize = 4;
 
 /// Up to this length a cell is padded to whole buckets alone.
 const PADME_FROM: usize = 256;
@@ -101,18 +104,18 @@ fn apply_keystream(key: &[u8; 32], data: &mut [u8]) {
     ctr::Ctr128BE::<Aes256Enc>::new(key.into(), &Default::default()).apply_keystream(data);
 }
 
-/// A value's canonical text, or in a cell of fixed size an integer's eight bytes.
-fn stored<'a>(value: &'a Value, cell: &Cell) -> Option<Cow<'a, [u8]>> {
+/// A value's canonical text, or in a part of fixed size an integer's eight bytes.
+fn stored(value: &Value, is_fixed: bool) -> Option<Cow<'_, [u8]>> {
     let text = value.as_str()?;
-    let is_binary = cell.has_fixed_size && value.column_type() == Some(ColumnType::Integer);
+    let is_binary = is_fixed && value.column_type() == Some(ColumnType::Integer);
     Some(match is_binary.then(|| text.parse::<i64>()) {
         Some(Ok(integer)) => integer.to_be_bytes().to_vec().into(),
         _ => text.as_bytes().into(),
     })
 }
 
-fn restored(bytes: &[u8], kind: ColumnType, cell: &Cell) -> Option<Value> {
-    let text = match cell.has_fixed_size && kind == ColumnType::Integer {
+fn restored(bytes: &[u8], kind: ColumnType, is_fixed: bool) -> Option<Value> {
+    let text = match is_fixed && kind == ColumnType::Integer {
         true => i64::from_be_bytes(bytes.try_into().ok()?).to_string().into(),
         false => Cow::from(str::from_utf8(bytes).ok()?),
     };
@@ -120,13 +123,17 @@ fn restored(bytes: &[u8], kind: ColumnType, cell: &Cell) -> Option<Value> {
 }
 
 pub(crate) fn padded_length(cell: &Cell, row: &Row) -> usize {
-    let encoded = |&at: &usize| match stored(&row.values[at], cell) {
+    cell.parts.iter().map(|part| length_of_part(part, row)).sum()
+}
+
+fn length_of_part(part: &Part, row: &Row) -> usize {
+    let encoded = |&at: &usize| match stored(&row.values[at], part.has_fixed_size) {
         Some(bytes) => leb128::size(bytes.len() + 1) + bytes.len(),
         None => 1,
     };
-    let length: usize = cell.columns.iter().map(encoded).sum();
-    let rounded = if length > PADME_FROM.max(cell.pad_to) { padme(length) } else { length };
-    rounded.next_multiple_of(cell.pad_to)
+    let length: usize = part.columns.iter().map(encoded).sum();
+    let rounded = if length > PADME_FROM.max(part.pad_to) { padme(length) } else { length };
+    rounded.next_multiple_of(part.pad_to)
 }
 
 /// Padmé (Nikitin and others, 2019): keeps only the top `log log` bits of a length.
@@ -138,7 +145,8 @@ fn padme(length: usize) -> usize {
 /// Appends each value as a LEB128 prefix (0 for null, else its length plus 1) and its bytes.
 pub(crate) fn write_padded(out: &mut Vec<u8>, cell: &Cell, row: &Row) {
     let end = out.len() + padded_length(cell, row);
-    for bytes in cell.columns.iter().map(|&at| stored(&row.values[at], cell)) {
+    for (&at, &is_fixed) in cell.columns.iter().zip(&cell.is_fixed) {
+        let bytes = stored(&row.values[at], is_fixed);
         out.extend(leb128::bytes(bytes.as_ref().map_or(0, |bytes| bytes.len() + 1)));
         out.extend_from_slice(&bytes.unwrap_or_default());
     }
@@ -148,10 +156,10 @@ pub(crate) fn write_padded(out: &mut Vec<u8>, cell: &Cell, row: &Row) {
 /// The values of an opened cell. Producers are not trusted, so each is parsed again.
 pub(crate) fn read_padded(mut padded: &[u8], cell: &Cell, schema: &Schema) -> Option<Vec<Value>> {
     let mut values = Vec::with_capacity(cell.columns.len());
-    for &at in &cell.columns {
+    for (&at, &is_fixed) in cell.columns.iter().zip(&cell.is_fixed) {
         let kind = schema.columns()[at].column_type();
-        values.push(match leb128::read(&mut padded)?.checked_sub(1) {
-            Some(length) => restored(padded.split_off(..length)?, kind, cell)?,
+        values.push(match leb128::read(&mut padded, PREFIX_BYTES)?.checked_sub(1) {
+            Some(length) => restored(padded.split_off(..length)?, kind, is_fixed)?,
             None => Value::NULL,
         });
     }

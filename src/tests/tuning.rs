@@ -63,3 +63,33 @@ fn measured(owner: &Owner) -> [usize; 2] {
         cells.iter().map(pairs).sum(),
     ]
 }
+
+#[test]
+fn rows_of_one_size_still_have_one_size_after_tuning() {
+    for settings in ["", FAST, "cover = 4"] {
+        let columns = "{ name = 'hiv', type = 'boolean' }, { name = 'a', type = 'text' }, { name = 'n', type = 'integer' },
+            { name = 'b', type = 'text', group = 'g' }, { name = 'c', type = 'text', group = 'g' }";
+        let old =
+            Schema::from_toml(&format!("stream = 's'\n{settings}\ncolumn = [{columns}]")).unwrap();
+        let mut owner = Owner::init(old.clone()).unwrap();
+        grant(&mut owner, "all", "SELECT *");
+        let new = owner.tune().unwrap().unwrap().schema;
+        assert_eq!(new.cells().len(), 1);
+        let mut sizes = std::collections::HashMap::new();
+        for (a, b, c) in (0..200).flat_map(|a| [(a, 0, 62), (a, 40, 3), (a, 70, 0), (7, a, 9)]) {
+            for (hiv, n) in [("true", "1"), ("false", "-1234567890123456"), ("NULL", "NULL")] {
+                let [a, b, c] = [a, b, c].map(|length| "x".repeat(length));
+                let cells = |schema: &Schema| -> Vec<_> {
+                    let row = row(schema, &[hiv, &a, n, &b, &c]);
+                    schema
+                        .cells()
+                        .iter()
+                        .map(|cell| scheme::cell::padded_length(cell, &row))
+                        .collect()
+                };
+                assert_eq!(*sizes.entry(cells(&old)).or_insert(cells(&new)), cells(&new));
+            }
+        }
+        assert!(sizes.len() < 30);
+    }
+}

@@ -46,8 +46,8 @@ fn opening(token: &[u8], record: &[u8]) -> Json {
     })
 }
 
-/// Also what version 2 adds to a header. The token must open every column.
-fn opening_in_version_2(token: &[u8], record: &[u8]) -> Json {
+/// Also what versions 2 and 3 add to a header. The token must open every column.
+fn signed_and_routed(token: &[u8], record: &[u8]) -> Json {
     let (parsed, file) = (Record::parse(record).unwrap(), MToken::from_bytes(token).unwrap());
     let Ok(Opened::Row(row)) = open(&file, &[record.to_vec()]).remove(0) else {
         panic!("it opens")
@@ -75,8 +75,8 @@ fn the_published_vectors_hold() {
     let path = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/vectors.json");
     let vectors: Json = serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap();
     assert_eq!(vectors["pairing_of_generators"], pairing_of_generators());
-    for name in ["compact", "paper", "cover_row", "version_2"] {
-        let opening = if name == "version_2" { opening_in_version_2 } else { opening };
+    for name in ["compact", "paper", "cover_row", "version_2", "version_3"] {
+        let opening = if name.starts_with("version") { signed_and_routed } else { opening };
         let input = |field: &str| hex::decode(vectors[name][field].as_str().unwrap()).unwrap();
         let computed = opening(&input("m_token"), &input("record"));
         assert!(computed == vectors[name], "{name} should be {computed}");

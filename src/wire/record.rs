@@ -40,7 +40,7 @@ impl Version {
             return reader.size();
         }
         let before = reader.0.len();
-        let length = leb128::read(&mut reader.0);
+        let length = leb128::read(&mut reader.0, leb128::size(u32::MAX as usize));
         let shortest = length.filter(|length| before - reader.0.len() == leb128::size(*length));
         shortest.ok_or(FormatError::Damaged("a length is not valid"))
     }

@@ -14,6 +14,7 @@ use super::section::{Access, Filter, GrantId, Section};
 use super::signed::{self, Identity, StreamId};
 use super::{FormatError, Version};
 use crate::name::SubscriberName;
+use crate::schema::Schema;
 use crate::time;
 
 /// What comes before the sections.
@@ -173,6 +174,11 @@ impl MToken {
     /// The names of the columns of the latest grant, in the order of its `SELECT`.
     pub fn columns(&self) -> Vec<&str> {
         self.openings().last().map_or(Vec::new(), |(_, _, columns)| columns)
+    }
+
+    /// The schema of the latest grant's generation, with the types of those [`columns`](Self::columns).
+    pub fn schema(&self) -> Option<&Schema> {
+        self.0.sections.iter().rfind(|it| !it.is_withdrawn()).map(|it| &it.schema)
     }
 
     /// All that it opens: each of its [`grants`](Self::grants), with the names of its columns.

@@ -7,13 +7,13 @@ mod reductions;
 
 use ff::Field;
 use games::{Adversary, Coins, SHAPE, View, game, scalars};
-use group::{G1, G2, Gt};
+use group::{G1, G2, Gt, Opaque};
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 use reductions::{InG1, ManyInG2};
 
-use super::{h, u};
-use crate::curve::Scalar;
+use super::{A, B, c, h, u};
+use crate::curve::{Arithmetic, Scalar};
 use crate::pairing::key::Exponents;
 
 const RIGHT: Scalar = Scalar::ONE;
@@ -30,6 +30,18 @@ fn instances() -> impl Iterator<Item = (Adversary, Coins, StdRng)> {
 
 fn view(number: u8, coins: &Coins, adversary: &Adversary) -> View {
     game(number, coins, &adversary.row, &adversary.queries)
+}
+
+/// Whether each matching token gives its secret. An adversary can check that, and it holds in every
+/// game, so a view in which it fails is no game's, whatever the coins.
+fn tokens_work(view: &View, adversary: &Adversary) -> bool {
+    let queries = adversary.queries.iter().zip(&view.tokens);
+    queries.filter(|(query, _)| query.matches(&adversary.row)).all(|(query, points)| {
+        let header = &view.header.points;
+        let sum = query.condition.iter().map(|wanted| header[c(wanted.slot)]).sum();
+        let secret = query.cell.map_or(Gt::default(), |cell| view.header.masks[cell]);
+        Opaque::pair(&[header[A], header[B], sum], points) == secret
+    })
 }
 
 /// A copy of `key`, in which `new` gives each slot's `[u, h]` from the old ones.
@@ -67,11 +79,13 @@ fn check_in_g2(
             challenge_in_g2(&coins, base, &vec![vec![Scalar::ZERO; SHAPE.slots]; queries.len()]);
         let expected = view(tied, &coins, &adversary);
         assert_eq!(reduction(&adversary, &coins, &true_tuple, RIGHT), expected);
-        controls_caught +=
-            usize::from(reduction(&adversary, &coins, &true_tuple, WRONG) != expected);
 
         let noise: Vec<_> = queries.iter().map(|_| scalars(SHAPE.slots, &mut rng)).collect();
-        let found = reduction(&adversary, &coins, &challenge_in_g2(&coins, base, &noise), RIGHT);
+        let random_tuple = challenge_in_g2(&coins, base, &noise);
+        let [found, wrong] =
+            [RIGHT, WRONG].map(|sign| reduction(&adversary, &coins, &random_tuple, sign));
+        assert!(tokens_work(&expected, &adversary) && tokens_work(&found, &adversary));
+        controls_caught += usize::from(!tokens_work(&wrong, &adversary));
         for (at, query) in queries.iter().enumerate().filter(|(_, it)| !it.condition.is_empty()) {
             let terms =
                 query.condition.iter().map(|it| coefficient(&adversary, it) * noise[at][it.slot]);
@@ -82,12 +96,15 @@ fn check_in_g2(
         }
         assert_eq!(found, view(untied, &coins, &adversary));
     }
-    // A wrong sign shows in any token that does not match.
-    let can_tell = |(adversary, ..): &(Adversary, _, _)| {
-        adversary.queries.iter().any(|query| !query.matches(&adversary.row))
+    assert_controls_caught(controls_caught);
+}
+
+/// A wrong sign shows where some matching token wants a 1.
+fn assert_controls_caught(count: usize) {
+    let has_a_common_one = |(adversary, ..): &(Adversary, _, _)| {
+        adversary.row.iter().zip(&adversary.other_row).any(|pair| pair == (&RIGHT, &RIGHT))
     };
-    assert_eq!(controls_caught, instances().filter(can_tell).count());
-    assert!(controls_caught > 20);
+    assert!(count >= instances().filter(has_a_common_one).count().max(8), "only {count}");
 }
 
 #[test]
@@ -113,6 +130,7 @@ fn the_first_reduction_gives_game_1_or_game_0() {
 
 #[test]
 fn the_second_reduction_gives_game_1_or_game_2() {
+    let mut controls_caught = 0;
     for (adversary, coins, mut rng) in instances() {
         let beta = Scalar::random(&mut rng);
         let less = |whole: &[Scalar], primed: &[Scalar]| {
@@ -129,10 +147,12 @@ fn the_second_reduction_gives_game_1_or_game_2() {
                 reductions::second(keys, &coins.r, &adversary, &challenge, sign)
             });
             assert_eq!(right, view(number, &coins, &adversary));
-            assert_ne!(wrong, view(number, &coins, &adversary));
+            assert!(tokens_work(&right, &adversary));
+            controls_caught += usize::from(number == 2 && !tokens_work(&wrong, &adversary));
             assert_ne!(right, view(3 - number, &coins, &adversary));
         }
     }
+    assert_controls_caught(controls_caught);
 }
 
 #[test]

@@ -1,5 +1,5 @@
 //! The three reductions. Each is given only what it may know, and builds the adversary's view
-//! around its challenge. `sign` is 1; the controls pass −1.
+//! around its challenge. `sign` is 1. The controls pass −1, which breaks one step of the algebra.
 
 use ff::Field;
 
@@ -10,7 +10,7 @@ use crate::hve::{Wanted, f_h_k, u};
 use crate::pairing::key::Exponents;
 
 /// DDH in G2, for one secret `sᵢ` a slot: for each token `[r]₂`, and each `[r·sᵢ]₂` or a random
-/// point. Random self-reduction makes any number of these from one tuple a slot.
+/// point. A hybrid over the slots, with random self-reduction in each step, reduces that to DDH.
 pub(super) struct ManyInG2 {
     pub(super) r: Vec<G2>,
     /// By token, then by slot.
@@ -31,6 +31,7 @@ fn tokens_around(
     queries: &[Query],
     challenge: &ManyInG2,
     summand: impl Fn(&Wanted, G2, G2) -> G2,
+    sign_of_h: Scalar,
 ) -> Vec<Vec<G2>> {
     let token = |((query, r), products): ((&Query, &G2), &Vec<G2>)| {
         if query.condition.is_empty() {
@@ -38,7 +39,8 @@ fn tokens_around(
         }
         let r_w_primed = query.condition.iter().map(|it| summand(it, *r, products[it.slot])).sum();
         let t = G2::of(query.cell.map_or(Scalar::ZERO, |cell| eta_primed[cell])) - r_w_primed;
-        f_h_k(key, &query.condition, G2::of(query.eta(key)), *r, t).into()
+        let [f, h, k] = f_h_k(key, &query.condition, G2::of(query.eta(key)), *r, t);
+        vec![f, h * sign_of_h, k]
     };
     queries.iter().zip(&challenge.r).zip(&challenge.products).map(token).collect()
 }
@@ -52,12 +54,12 @@ pub(super) fn first(
     sign: Scalar,
 ) -> View {
     let summand = |wanted: &Wanted, r: G2, r_h_primed: G2| {
-        r * (primed.of_bases[u(wanted.slot)] * *wanted.value) + r_h_primed * sign
+        r * (primed.of_bases[u(wanted.slot)] * *wanted.value) + r_h_primed
     };
     View {
         public_key: Side::public(key),
         header: Side::public(key).seal(&adversary.row, q),
-        tokens: tokens_around(key, &primed.of_masks, &adversary.queries, challenge, summand),
+        tokens: tokens_around(key, &primed.of_masks, &adversary.queries, challenge, summand, sign),
     }
 }
 
@@ -72,7 +74,7 @@ pub(super) fn second(
     // With ([1]₁, [β]₁) this is the public key. With ([q]₁, [q·β]₁) it is that key times q.
     let key_over = |one: G1, beta: G1| {
         let combine = |barred: &[Scalar], primed: &[Scalar]| -> Vec<G1> {
-            barred.iter().zip(primed).map(|(a, b)| one * *a + beta * (b * sign)).collect()
+            barred.iter().zip(primed).map(|(a, b)| one * *a + beta * *b).collect()
         };
         let masks = combine(&barred.of_masks, &primed.of_masks).into_iter();
         Side {
@@ -82,7 +84,7 @@ pub(super) fn second(
     };
     // In F, β has the coefficient η′ − t − r·W′ = 0, so the barred key makes the true token.
     let token = |(query, r): (&Query, &Scalar)| {
-        query.token(barred, *r, query.tied_t(primed, *r)).points.to_vec()
+        query.token(barred, *r, query.tied_t(primed, r * sign)).points.to_vec()
     };
     View {
         public_key: key_over(G1::of(Scalar::ONE), challenge.beta),
@@ -103,11 +105,18 @@ pub(super) fn third(
     let row = &adversary.row;
     let summand = |wanted: &Wanted, r: G2, r_u_primed: G2| {
         let c_primed = primed.of_bases[crate::hve::h(wanted.slot)];
-        r * c_primed + r_u_primed * ((*wanted.value - row[wanted.slot]) * sign)
+        r * c_primed + r_u_primed * (*wanted.value - row[wanted.slot] * sign)
     };
     View {
         public_key: Side::public(key),
         header: Side::public(key).seal(row, q).plus(Side::public(primed).seal(row, rho)),
-        tokens: tokens_around(key, &primed.of_masks, &adversary.queries, challenge, summand),
+        tokens: tokens_around(
+            key,
+            &primed.of_masks,
+            &adversary.queries,
+            challenge,
+            summand,
+            Scalar::ONE,
+        ),
     }
 }
