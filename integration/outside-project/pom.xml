@@ -8,7 +8,7 @@
     <maven.compiler.release>17</maven.compiler.release>
   </properties>
   <dependencies>
-    <dependency><groupId>blindsieve</groupId><artifactId>blindsieve</artifactId><version>0.1.0</version></dependency>
+    <dependency><groupId>blindsieve</groupId><artifactId>blindsieve</artifactId><version>0.1.1</version></dependency>
     <dependency><groupId>org.apache.kafka</groupId><artifactId>kafka-clients</artifactId><version>4.4.0</version></dependency>
   </dependencies>
   <build>

@@ -142,6 +142,8 @@ pub(crate) fn many_subscribers_do_not_outlast_the_poll_interval(broker: &Broker)
     selector.await_metric("rows_in_total", "", 24);
     assert!(selector.metric("token_tests_total", "") > 6000.0);
     assert!(selector.metric("batch_rows_count", "") >= 12.0);
+    let commit = format!("commit=\"{}\"", env!("BUILD_COMMIT"));
+    assert_eq!(selector.metric("build_info", &commit), 1.0);
     let build = format!("version=\"{}\"", env!("CARGO_PKG_VERSION"));
     assert_eq!([&build, "\"scalar\""].map(|label| selector.metric("build_info", label)), [1.0; 2]);
     selector.terminate();

@@ -17,7 +17,7 @@ pub(crate) struct Monitor {
 impl Monitor {
     pub(crate) fn new() -> Result<Self> {
         let registry = Registry::new();
-        Ok(Self { metrics: Metrics::new(&registry)?, registry })
+        Ok(Self { metrics: Metrics::new(&registry)?.with_commit(env!("BUILD_COMMIT")), registry })
     }
 
     /// A port alone means loopback.

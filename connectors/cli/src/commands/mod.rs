@@ -39,7 +39,7 @@ use crate::settings::KafkaSettings;
 #[derive(Parser)]
 #[command(
     name = "blindsieve",
-    version,
+    version = env!("BUILD_VERSION"),
     max_term_width = 100,
     after_help = "\
 Start with `blindsieve demo`. Each command's --help has an example.

@@ -29,7 +29,9 @@ struct Labelled {
 /// A role that has ended is neither stalled nor ready.
 impl Drop for Labelled {
     fn drop(&mut self) {
-        for gauge in [&self.metrics.0.ready, &self.metrics.0.last_progress_timestamp_seconds] {
+        for gauge in
+            [&self.metrics.families.ready, &self.metrics.families.last_progress_timestamp_seconds]
+        {
             let _ = gauge.remove_label_values(&[&self.stream, self.role]);
         }
     }
@@ -59,7 +61,8 @@ impl Meter {
         meter.work(Counts::default());
         meter.offset_resets(0);
         meter.ready(false);
-        let build = [env!("CARGO_PKG_VERSION"), Backend::current().name()];
+        let commit = metrics.map_or("", |metrics| metrics.commit);
+        let build = [env!("CARGO_PKG_VERSION"), Backend::current().name(), commit];
         meter.set(|all| &all.build_info, &build, Some(1.0));
         meter.set(|all| &all.start_timestamp_seconds, &[], Some(super::now()));
         meter.progress();
@@ -179,7 +182,7 @@ impl Meter {
 
     fn with(&self, labels: &[&str], act: impl FnOnce(&Families, &[&str])) {
         if let Some(own) = &self.0 {
-            act(&own.metrics.0, &[&[&own.stream, own.role], labels].concat());
+            act(&own.metrics.families, &[&[&own.stream, own.role], labels].concat());
         }
     }
 }

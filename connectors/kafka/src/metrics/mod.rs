@@ -15,7 +15,10 @@ use prometheus::{
 
 /// The metrics of any number of roles in one process. Clones share them.
 #[derive(Clone)]
-pub struct Metrics(Arc<Families>);
+pub struct Metrics {
+    families: Arc<Families>,
+    commit: &'static str,
+}
 
 macro_rules! families {
     ($($name:ident: $make:ident $kind:ident $labels:expr, $help:literal;)*) => {
@@ -60,7 +63,7 @@ families! {
     subscriber_topic_up: plain GaugeVec ["subscriber"], "0 while a subscriber's topic refuses records.";
     key_generation: plain GaugeVec [], "The latest generation in use.";
     waiting_for_token: plain GaugeVec [], "1 while a consumer lacks the M-token for its next record.";
-    build_info: plain GaugeVec ["version", "engine"], "Always 1. Its labels say what runs.";
+    build_info: plain GaugeVec ["version", "engine", "commit"], "Always 1. Its labels say what runs.";
     ready: plain GaugeVec [], "1 once connected and, in a group, while a member.";
     start_timestamp_seconds: plain GaugeVec [], "When the role started, and its counters with it.";
     last_progress_timestamp_seconds: plain GaugeVec [], "When the loop last finished work or found none.";
@@ -88,17 +91,24 @@ impl Metrics {
     /// # Errors
     /// If the registry has them already.
     pub fn new(registry: &Registry) -> prometheus::Result<Self> {
-        Families::register(registry).map(|families| Self(Arc::new(families)))
+        Families::register(registry)
+            .map(|families| Self { families: Arc::new(families), commit: "" })
+    }
+
+    /// Names the program's commit in `blindsieve_build_info`.
+    #[must_use]
+    pub fn with_commit(self, commit: &'static str) -> Self {
+        Self { commit, ..self }
     }
 
     /// Whether some role runs, and each one is connected and has joined its group.
     pub fn is_ready(&self) -> bool {
-        lowest(&self.0.ready) == Some(1.0)
+        lowest(&self.families.ready) == Some(1.0)
     }
 
     /// The longest that a running role has gone without finishing work or finding none.
     pub fn stalled_for(&self) -> Duration {
-        let age = lowest(&self.0.last_progress_timestamp_seconds).map(|then| now() - then);
+        let age = lowest(&self.families.last_progress_timestamp_seconds).map(|then| now() - then);
         age.and_then(|age| Duration::try_from_secs_f64(age).ok()).unwrap_or_default()
     }
 }
