@@ -29,6 +29,17 @@ pub struct Error {
     pub message: String,
 }
 
+impl Error {
+    /// Says which row of a batch it is about, if there is a batch.
+    #[must_use]
+    pub fn at_index(self, index: Option<usize>) -> Self {
+        match index {
+            Some(index) => self.fault.because(format!("the row at index {index}: {self}")),
+            None => self,
+        }
+    }
+}
+
 impl Fault {
     /// An error of this kind.
     pub fn because(self, why: impl Display) -> Error {

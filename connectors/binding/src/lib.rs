@@ -13,8 +13,8 @@
 //!
 //! # What it does to the process
 //!
-//! The first call starts a thread for each core, which lasts as long as the process. A forked child
-//! starts its own. A panic becomes [`Fault::Internal`].
+//! The first call starts a thread for each core, and they end with the last sealer or opener. A
+//! forked child starts its own. A panic becomes [`Fault::Internal`].
 
 #![cfg_attr(not(test), warn(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
 

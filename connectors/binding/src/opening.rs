@@ -1,15 +1,20 @@
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use arc_swap::ArcSwap;
 use blindsieve::{
-    Budget, Forwarded, GrantId, Kind, MToken, Opened, Opener, OpeningTerms, PublicKey, RecordError,
-    Row, TermsError,
+    Budget, ColumnType, Forwarded, GrantId, Kind, MToken, Opened, Opener, OpeningTerms, PublicKey,
+    RecordError, Row, TermsError,
 };
 use blindsieve_files::FileWatcher;
 
 use crate::error::{Error, Fault};
 use crate::process::RoleState;
 use crate::source::{Identities, Source};
+
+const WITHOUT_HEADERS: &str = "a record came without its headers, and this stream has cover: after \
+    a change of policy, rows that need a newer token will look like cover, and be lost. Pass the \
+    whole record, not only its value";
 
 /// The grant that the value of a record's `blindsieve.grant` header names.
 pub fn grant_in(header: &[u8]) -> Option<GrantId> {
@@ -41,6 +46,7 @@ pub struct Opening {
     newest: ArcSwap<MToken>,
     terms: OpeningTerms,
     budget: Budget,
+    has_warned_of_headers: AtomicBool,
     role_state: RoleState<(Opener, FileWatcher)>,
 }
 
@@ -62,9 +68,27 @@ impl Opening {
             id_column: options.id_column,
         };
         let (newest, role_state) = (ArcSwap::from_pointee(token), RoleState::new());
-        let opening = Self { source, identities, newest, terms, budget, role_state };
+        let has_warned_of_headers = AtomicBool::new(false);
+        let opening =
+            Self { source, identities, newest, terms, budget, has_warned_of_headers, role_state };
         opening.open(&[], &mut Vec::new())?;
         Ok(opening)
+    }
+
+    /// The names and types of the columns of the latest grant's rows.
+    pub fn columns(&self) -> Vec<(String, ColumnType)> {
+        let token = self.newest.load();
+        let all = token.schema().map_or(&[][..], |schema| schema.columns());
+        let granted = token.columns().into_iter().filter_map(|name| {
+            all.iter().find(|it| it.name() == name).map(|it| (name.to_owned(), it.column_type()))
+        });
+        let added = self.terms.producer_column.iter().chain(&self.terms.id_column);
+        granted.chain(added.map(|name| (name.clone(), ColumnType::Text))).collect()
+    }
+
+    /// The latest generation that the newest token so far reaches, or 0 for none.
+    pub fn generation(&self) -> u32 {
+        self.newest.load().grants().map(|(key, _)| key.generation()).max().unwrap_or(0)
     }
 
     /// For each record its row, or `None` for cover. `warnings` gets what the caller should log.
@@ -78,6 +102,12 @@ impl Opening {
     ) -> Result<Vec<Result<Option<Row>, Error>>, Error> {
         self.role_state.run(|state| {
             let opener = self.current(state, warnings)?;
+            if opener.token().schema().is_some_and(|schema| schema.cover().is_some())
+                && records.iter().any(|record| record.grant.is_none())
+                && !self.has_warned_of_headers.swap(true, Ordering::Relaxed)
+            {
+                warnings.push(WITHOUT_HEADERS.into());
+            }
             let opened = opener.decrypt(records).into_iter().zip(records);
             let outcome = |(opened, record)| match opened {
                 Ok(Opened::Row(row)) => Ok(Some(row)),

@@ -2,7 +2,8 @@
 //! one of them held stays taken, so nothing here waits for a lock of another process.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::thread::{self, JoinHandle};
 
 use arc_swap::ArcSwapOption;
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -39,11 +40,47 @@ impl<T> Drop for PerProcess<T> {
     }
 }
 
-/// Rayon's global pool cannot be made again.
-static POOL: PerProcess<ThreadPool> = PerProcess(ArcSwapOption::const_empty());
+/// Rayon's global pool can neither be made again nor ended.
+struct Pool {
+    rayon: ThreadPool,
+    /// Dropped second, once rayon has told them to end.
+    _threads: Joined,
+}
+
+/// A class loader may unmap this library right afterwards, so no thread may still be running in it.
+struct Joined(Vec<JoinHandle<()>>);
+
+impl Drop for Joined {
+    fn drop(&mut self) {
+        self.0.drain(..).for_each(|thread| _ = thread.join());
+    }
+}
+
+impl Pool {
+    /// The one that the process's roles hold between them.
+    fn shared() -> Result<Arc<Self>, Error> {
+        static SHARED: PerProcess<Mutex<Weak<Pool>>> = PerProcess(ArcSwapOption::const_empty());
+
+        let own = SHARED.get(|| Ok(Mutex::default()))?;
+        let mut shared = own.value.lock().unwrap_or_else(PoisonError::into_inner);
+        let pool = shared.upgrade().map_or_else(|| Self::start().map(Arc::new), Ok)?;
+        *shared = Arc::downgrade(&pool);
+        Ok(pool)
+    }
+
+    fn start() -> Result<Self, Error> {
+        let mut threads = Joined(Vec::new());
+        let builder = ThreadPoolBuilder::new().spawn_handler(|worker| {
+            let thread = thread::Builder::new().name("blindsieve".into()).spawn(|| worker.run());
+            thread.map(|thread| threads.0.push(thread))
+        });
+        let rayon = builder.build().map_err(|error| Fault::Internal.because(error))?;
+        Ok(Self { rayon, _threads: threads })
+    }
+}
 
 /// A role's working state. Calls take turns with it, and each has all the cores.
-pub(crate) struct RoleState<T>(PerProcess<Mutex<Option<T>>>);
+pub(crate) struct RoleState<T>(PerProcess<(Mutex<Option<T>>, Arc<Pool>)>);
 
 impl<T: Send> RoleState<T> {
     pub(crate) fn new() -> Self {
@@ -55,12 +92,10 @@ impl<T: Send> RoleState<T> {
         &self,
         work: impl FnOnce(&mut Option<T>) -> Result<R, Error> + Send,
     ) -> Result<R, Error> {
-        let builder = || ThreadPoolBuilder::new().thread_name(|_| "blindsieve".into());
-        let pool =
-            POOL.get(|| builder().build().map_err(|error| Fault::Internal.because(error)))?;
-        let own = self.0.get(|| Ok(Mutex::new(None)))?;
-        let state = &mut *own.value.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
-        catch_unwind(AssertUnwindSafe(|| pool.value.install(|| work(state)))).unwrap_or_else(|_| {
+        let own = self.0.get(|| Ok((Mutex::new(None), Pool::shared()?)))?;
+        let (state, pool) = &own.value;
+        let state = &mut *state.lock().unwrap_or_else(PoisonError::into_inner);
+        catch_unwind(AssertUnwindSafe(|| pool.rayon.install(|| work(state)))).unwrap_or_else(|_| {
             *state = None;
             Err(Fault::Internal.because("the native library panicked, which is a bug"))
         })

@@ -2,7 +2,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwap;
-use blindsieve::{Budget, Kind, PublicKey, Reuse, Schema, SealError, Sealer, Signer};
+use blindsieve::{Budget, ColumnType, Kind, PublicKey, Reuse, Schema, SealError, Sealer, Signer};
 use blindsieve_files::FileWatcher;
 use blindsieve_formats::{Fitter, Hint, RawRow, ReadOptions};
 
@@ -71,7 +71,7 @@ impl Sealing {
             clock: Instant::now(),
             role_state: RoleState::new(),
         };
-        sealing.seal(Vec::new(), &mut Vec::new())?;
+        sealing.seal(Vec::new(), None, &mut Vec::new())?;
         Ok(sealing)
     }
 
@@ -80,7 +80,24 @@ impl Sealing {
         self.newest.load().schema().clone()
     }
 
-    /// Seals JSON objects, all or none. `warnings` gets what the caller should log.
+    /// The names and types of that schema's columns.
+    pub fn columns(&self) -> Vec<(String, ColumnType)> {
+        self.schema().columns().iter().map(|it| (it.name().into(), it.column_type())).collect()
+    }
+
+    /// That of the newest key so far.
+    pub fn generation(&self) -> u32 {
+        self.newest.load().id().generation()
+    }
+
+    /// Whether a row is refused for having a field of this name.
+    pub fn refuses_field(&self, name: &str) -> bool {
+        let row = RawRow::from_json(serde_json::json!({ name: null }).to_string().into_bytes());
+        Fitter::new(self.schema(), &self.read).fit(&row).is_err()
+    }
+
+    /// Seals JSON objects, all or none. `first` is the index of the first, if they are part of a
+    /// batch. `warnings` gets what the caller should log.
     ///
     /// # Errors
     /// [`Fault::Row`] or [`Fault::NoRow`] for the first bad row; [`Fault::Setup`] for a new key that
@@ -88,17 +105,18 @@ impl Sealing {
     pub fn seal(
         &self,
         rows: Vec<Vec<u8>>,
+        first: Option<usize>,
         warnings: &mut Vec<String>,
     ) -> Result<Vec<Vec<u8>>, Error> {
         self.role_state.run(|state| {
-            let (state, is_batch) = (self.current(state, warnings)?, rows.len() > 1);
+            let state = self.current(state, warnings)?;
             let fit = |(at, json)| {
                 let row =
                     state.fitter.fit_within(&RawRow::from_json(json), self.budget.record_bytes);
                 row.map_err(|error| {
                     let fault = error.no_row().map_or(Fault::Row, |_| Fault::NoRow);
-                    let place = is_batch.then(|| format!("the row at index {at}: "));
-                    fault.because(place.unwrap_or_default() + &self.read.explain(&error.redacted()))
+                    let why = self.read.explain(&error.redacted());
+                    fault.because(why).at_index(first.map(|first| first + at))
                 })
             };
             let rows: Vec<_> = rows.into_iter().enumerate().map(fit).collect::<Result<_, _>>()?;

@@ -7,8 +7,8 @@ use std::path::PathBuf;
 
 use age::{DecryptError, IdentityFile, NoCallbacks};
 use blindsieve::Kind;
-use blindsieve_files::FileWatcher;
 use blindsieve_files::age::{Identity, decrypt, is_encrypted};
+use blindsieve_files::{FileWatcher, name_in_errors};
 use zeroize::Zeroizing;
 
 use crate::error::{Error, Fault};
@@ -39,7 +39,9 @@ impl Source {
 
     pub(crate) fn blame(&self, what: &str, why: impl Display) -> Error {
         match self {
-            Self::File(path) => Fault::Setup.because(format!("{}: {why}", path.display())),
+            Self::File(path) => {
+                Fault::Setup.because(format!("{}: {why}", name_in_errors(path, what)))
+            }
             Self::Bytes(_) => Fault::Setup.because(format!("{what}: {why}")),
         }
     }
@@ -93,6 +95,8 @@ impl Source {
             None => Err("it is encrypted with age, and no identity was given for it".into()),
         });
         let parsed = plain.and_then(|bytes| parse(&bytes).map_err(|error| error.to_string()));
-        parsed.map_err(|why| self.blame("the bytes given", why))
+        let what =
+            if matches!(self, Self::File(_)) { kind.to_string() } else { "the bytes given".into() };
+        parsed.map_err(|why| self.blame(&what, why))
     }
 }

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use blindsieve::{EncryptedToken, Kind, MToken, PublicKey, StreamId, SubscriberName};
 use blindsieve_files::age::is_encrypted;
+use blindsieve_files::name_in_errors;
 use blindsieve_kafka::Update;
 use clap::Args;
 use futures::executor::block_on;
@@ -87,6 +88,13 @@ struct TokenFile {
 
 impl TokenFile {
     fn new(path: PathBuf, stream: &StreamId) -> Result<Self> {
+        // A token that is given in place of its path ends here, before any message repeats it.
+        let folder = path.parent().filter(|folder| *folder != "").unwrap_or(".".as_ref());
+        let name = name_in_errors(&path, "the M-token");
+        ensure!(
+            folder.is_dir() && path.try_exists().is_ok(),
+            "{name}: no file can be written there"
+        );
         let is_token = |start: Vec<u8>| {
             start.is_empty() || is_encrypted(&start) || Kind::MToken.check(&start).is_ok()
         };

@@ -25,8 +25,17 @@ pub(crate) const PUBLIC: u32 = 0o644;
 
 /// A file, or stdin for none or `-`, with the name to call it by.
 pub(crate) fn open(path: Option<&Path>) -> Result<(File, String)> {
+    open_named(path, |path| path.display().to_string())
+}
+
+/// As [`open`], for a file whose content people give in place of its path.
+fn open_secret(path: &Path, what: &str) -> Result<(File, String)> {
+    open_named(Some(path), |path| blindsieve_files::name_in_errors(path, what))
+}
+
+fn open_named(path: Option<&Path>, name: impl Fn(&Path) -> String) -> Result<(File, String)> {
     let (file, name) = match path.filter(|path| *path != "-") {
-        Some(path) => (File::open(path), path.display().to_string()),
+        Some(path) => (File::open(path), name(path)),
         None => (io::stdin().as_fd().try_clone_to_owned().map(File::from), "stdin".into()),
     };
     let file = file.context(name.clone())?;
@@ -50,7 +59,7 @@ pub(crate) fn load_with<T>(
     identities: &Identities,
     parse: impl Fn(&[u8]) -> Result<T, FormatError>,
 ) -> Result<T> {
-    let (mut file, name) = open(Some(path))?;
+    let (mut file, name) = open_secret(path, &kind.to_string())?;
     let start = read_start(&mut file).context(name.clone())?;
     let read = || {
         if !age_files::is_encrypted(&start) {
@@ -80,7 +89,7 @@ pub(crate) fn read_plain(file: File, start: &[u8], path: &Path) -> Result<Zeroiz
 
 /// A passphrase or an age identity.
 pub(crate) fn read_secret(path: &Path, limit: usize) -> Result<Zeroizing<Vec<u8>>> {
-    let (file, name) = open(Some(path))?;
+    let (file, name) = open_secret(path, "a passphrase or an age identity")?;
     warn_if_exposed(&file, path);
     read_bounded(file, limit).context(name)
 }
