@@ -1,5 +1,6 @@
 """Seal rows for a blindsieve stream, and open a subscriber's. Bring your own Kafka client."""
 
+from blindsieve import _native
 from blindsieve._errors import (
     Error,
     NeedsNewerToken,
@@ -10,6 +11,8 @@ from blindsieve._errors import (
 )
 from blindsieve._native import Opener, Sealer
 from blindsieve._values import NanoDatetime
+
+__version__ = _native.VERSION
 
 __all__ = [
     "Error",

@@ -1,10 +1,12 @@
 from collections.abc import Iterable, Mapping
 from os import PathLike
-from typing import Any, Literal, Protocol, TypeAlias, final, overload
+from typing import Any, ClassVar, Literal, Protocol, TypeAlias, final, overload
 
 from blindsieve._errors import Error
 
-__all__ = ["Sealer", "Opener"]
+__all__ = ["Sealer", "Opener", "VERSION"]
+
+VERSION: str
 
 _Source: TypeAlias = str | PathLike[str] | bytes
 
@@ -18,6 +20,16 @@ class _Table(Protocol):
     @property
     def columns(self) -> Any: ...
 
+class _ArrowStream(Protocol):
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
+
+class _Dataclass(Protocol):
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+class _PydanticModel(Protocol):
+    def model_dump(self) -> dict[str, Any]: ...
+
+_Row: TypeAlias = Mapping[str, Any] | _Dataclass | _PydanticModel
 _Record: TypeAlias = bytes | bytearray | memoryview | _Message | None
 
 @final
@@ -33,10 +45,15 @@ class Sealer:
         max_record_bytes: int | None = None,
     ) -> Sealer: ...
     @overload
-    def __call__(self, row: Mapping[str, Any], ctx: object = None) -> bytes: ...
+    def __call__(self, row: _Row, ctx: object = None) -> bytes: ...
     @overload
     def __call__(self, row: None, ctx: object = None) -> None: ...
-    def seal_many(self, rows: Iterable[Mapping[str, Any]] | _Table) -> list[bytes]: ...
+    def seal_many(self, rows: Iterable[_Row] | _Table | _ArrowStream) -> list[bytes]: ...
+    @property
+    def schema(self) -> dict[str, str]: ...
+    @property
+    def generation(self) -> int: ...
+    def __getnewargs_ex__(self) -> tuple[tuple[()], dict[str, Any]]: ...
 
 @final
 class Opener:
@@ -60,3 +77,8 @@ class Opener:
     def open_many(
         self, records: Iterable[_Record], *, return_errors: Literal[True]
     ) -> list[dict[str, Any] | Error | None]: ...
+    @property
+    def schema(self) -> dict[str, str]: ...
+    @property
+    def generation(self) -> int: ...
+    def __getnewargs_ex__(self) -> tuple[tuple[()], dict[str, Any]]: ...

@@ -1,6 +1,7 @@
 """Python's types to and from text. What the text means is decided in the native library."""
 
 import base64
+import dataclasses
 import enum
 import json
 import uuid
@@ -21,6 +22,10 @@ class NanoDatetime(datetime):
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         return (*super().__reduce_ex__(protocol)[:2], {"nanosecond": self.nanosecond})
+
+
+class TableRow(dict[Any, Any]):
+    """A row whose keys are a table's column names."""
 
 
 def timestamp(text: str) -> datetime:
@@ -44,6 +49,23 @@ def parse(kind: str, text: str) -> Any:
     return json.loads(text, parse_float=Decimal)
 
 
+def fields(row: Any) -> dict[Any, Any] | None:
+    """Those of a mapping, a dataclass or a pydantic model."""
+    if isinstance(row, Mapping):
+        return dict(row)
+    if dataclasses.is_dataclass(row) and not isinstance(row, type):
+        return {name: getattr(row, name) for name in declared_names(row)}
+    return dict(row) if hasattr(type(row), "model_fields") else None
+
+
+def declared_names(row: Any) -> list[str]:
+    """The names that a class or a table gives a row's fields. A dict's keys may be data."""
+    if dataclasses.is_dataclass(row):
+        return [field.name for field in dataclasses.fields(row)]
+    names = row if isinstance(row, TableRow) else getattr(type(row), "model_fields", ())
+    return [name for name in names if isinstance(name, str)]
+
+
 def simpler(value: Any) -> Any:
     """A value that is nearer to JSON's, or NotImplemented. Floats and decimals count as JSON's."""
     if type(value).__name__ in ("NaTType", "NAType", "MaskedConstant"):
@@ -62,8 +84,8 @@ def simpler(value: Any) -> Any:
         return str(value)
     if isinstance(value, enum.Enum):
         return value.value
-    if isinstance(value, Mapping):
-        return dict(value)
+    if (members := fields(value)) is not None:
+        return members
     if isinstance(value, tuple):
         return list(value)
     return from_numpy(value) if type(value).__module__ == "numpy" else NotImplemented
@@ -81,12 +103,15 @@ def from_numpy(value: Any) -> Any:
 
 
 def rows(table: Any) -> Iterable[Any]:
-    """The rows of a pandas frame, an Arrow table or any iterable."""
+    """The rows of a pandas frame, any Arrow stream or any iterable."""
     if hasattr(table, "iloc") and hasattr(table, "columns"):
         # By column, since a frame's rows have one type for all their values.
         return zipped(list(table.columns), [from_pandas(it) for _, it in table.items()])
     if hasattr(table, "to_pylist") and hasattr(table, "column_names"):
         return zipped(table.column_names, list(map(from_arrow, table.column_names, table.columns)))
+    if hasattr(table, "__arrow_c_stream__"):
+        batches = import_module("pyarrow").RecordBatchReader.from_stream(table)
+        return (row for batch in batches for row in rows(batch))
     if isinstance(table, Mapping):
         raise TypeError("expected many rows, not one")
     iterable: Iterable[Any] = table
@@ -96,7 +121,7 @@ def rows(table: Any) -> Iterable[Any]:
 def zipped(names: list[Any], columns: list[Iterable[Any]]) -> Iterable[dict[Any, Any]]:
     if len(set(names)) < len(names):
         raise TypeError("two columns have one name")
-    return (dict(zip(names, values, strict=True)) for values in zip(*columns, strict=True))
+    return (TableRow(zip(names, values, strict=True)) for values in zip(*columns, strict=True))
 
 
 def from_pandas(column: Any) -> Iterable[Any]:
@@ -115,8 +140,23 @@ def from_arrow(name: str, column: Any) -> Iterable[Any]:
             column = column.cast(import_module("pyarrow").timestamp(column.type.unit, "UTC"))
         if kind.startswith(("timestamp", "date")):
             column = column.cast("string")
-        return list(column.to_pylist(maps_as_pydicts="strict"))
+        values = column.to_pylist()
+        return [with_dicts(it, column.type) for it in values] if "map<" in kind else list(values)
     raise RowError(f"column {name!r}: Python has no form for one of its values")
+
+
+def with_dicts(value: Any, kind: Any) -> Any:
+    """Arrow gives a map as a list of pairs, and before pyarrow 20 has no other way."""
+    if value is None:
+        return None
+    if hasattr(kind, "item_type"):
+        entries = {key: with_dicts(item, kind.item_type) for key, item in value}
+        if len(entries) < len(value):
+            raise KeyError("a map has one key twice")
+        return entries
+    if isinstance(value, dict):
+        return {field.name: with_dicts(value[field.name], field.type) for field in kind}
+    return [with_dicts(it, kind.value_type) for it in value] if isinstance(value, list) else value
 
 
 def parts(record: Any, context: Any) -> tuple[bytes | None, bytes | None]:

@@ -11,4 +11,6 @@ mod _native {
     use super::opener::Opener;
     #[pymodule_export]
     use super::sealer::Sealer;
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
 }

@@ -2,16 +2,19 @@ use blindsieve::Forwarded;
 use blindsieve_binding::{Error, Fault, Opening, OpeningOptions, grant_in};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
-use pyo3::types::PyDict;
+use pyo3::types::{PyDict, PyTuple};
 
-use crate::support::{detached, raise, source};
-use crate::values::Values;
+use crate::support::{Arguments, detached, in_chunks, raise, schema_dict};
+use crate::values::{Failure, Values};
 
 type Outcome<'py> = Result<Option<Bound<'py, PyDict>>, Error>;
 
 /// Opens a subscriber's records. A token file is read again whenever it changes.
 #[pyclass(frozen, module = "blindsieve")]
-pub(crate) struct Opener(Opening);
+pub(crate) struct Opener {
+    opening: Opening,
+    arguments: Arguments,
+}
 
 #[pymethods]
 impl Opener {
@@ -29,17 +32,20 @@ impl Opener {
         id_column: Option<String>,
         max_record_bytes: Option<usize>,
     ) -> PyResult<Self> {
-        let identity = identity.map(source).transpose()?;
+        let (py, arguments) = (token.py(), Arguments::new(token.py()));
         let options = OpeningOptions {
-            key: key.map(source).transpose()?,
-            identity,
-            requires_signatures: require_signed,
-            producer_column,
-            id_column,
-            record_bytes: max_record_bytes,
+            key: key.map(|key| arguments.source("key", key)).transpose()?,
+            identity: identity
+                .map(|identity| arguments.source("identity", identity))
+                .transpose()?,
+            requires_signatures: arguments.keep(py, "require_signed", require_signed)?,
+            producer_column: arguments.keep(py, "producer_column", producer_column)?,
+            id_column: arguments.keep(py, "id_column", id_column)?,
+            record_bytes: arguments.keep(py, "max_record_bytes", max_record_bytes)?,
         };
-        let (py, token) = (token.py(), source(token)?);
-        detached(py, |_| Opening::new(token, options)).map(Self)
+        let token = arguments.source("token", token)?;
+        let opening = detached(py, |_| Opening::new(token, options))?;
+        Ok(Self { opening: opening.map_err(|error| raise(py, error))?, arguments })
     }
 
     /// The granted columns of a message or its value. None for cover, and for a tombstone.
@@ -62,15 +68,45 @@ impl Opener {
         return_errors: bool,
     ) -> PyResult<Vec<Py<PyAny>>> {
         let py = records.py();
-        let outcomes = self.open(py, &records.try_iter()?.collect::<PyResult<Vec<_>>>()?, None)?;
         let item = |(at, outcome): (usize, Outcome<'_>)| match outcome {
             Ok(row) => Ok(row.map_or_else(|| py.None(), |row| row.into_any().unbind())),
-            Err(error) if return_errors => Ok(raise(py, error).into_value(py).into_any()),
+            Err(error) if return_errors => {
+                // Making the exception can itself be interrupted.
+                let made = raise(py, error);
+                let ours = py.import("blindsieve._errors")?.getattr("Error")?;
+                if made.is_instance(py, &ours) {
+                    Ok(made.into_value(py).into_any())
+                } else {
+                    Err(made)
+                }
+            }
             Err(error) => {
                 Err(raise(py, error.fault.because(format!("the record at index {at}: {error}"))))
             }
         };
-        outcomes.into_iter().enumerate().map(item).collect()
+        in_chunks(records, |first, chunk| {
+            (first..).zip(self.open(py, chunk, None)?).map(item).collect()
+        })
+    }
+
+    /// The type of each column of the rows of the token's latest grant.
+    #[getter]
+    fn schema<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        self.open(py, &[], None)?;
+        schema_dict(py, self.opening.columns())
+    }
+
+    /// The latest generation that the token reaches.
+    #[getter]
+    fn generation(&self, py: Python<'_>) -> PyResult<u32> {
+        self.open(py, &[], None).map(|_| self.opening.generation())
+    }
+
+    fn __getnewargs_ex__<'py>(
+        &self,
+        py: Python<'py>,
+    ) -> PyResult<(Bound<'py, PyTuple>, Bound<'py, PyDict>)> {
+        self.arguments.for_pickle(py)
     }
 }
 
@@ -92,11 +128,14 @@ impl Opener {
                 sealed.push(Forwarded::new(value.to_vec(), header.and_then(|it| grant_in(&it))));
             }
         }
-        for (at, row) in
-            places.into_iter().zip(detached(py, |warnings| self.0.open(&sealed, warnings))?)
-        {
-            let to_dict = |row| values.to_dict(&row).map_err(|why| Fault::Unreadable.because(why));
-            outcomes[at] = row.and_then(|row| row.map(to_dict).transpose());
+        let opened = detached(py, |warnings| self.opening.open(&sealed, warnings))?;
+        for (at, row) in places.into_iter().zip(opened.map_err(|error| raise(py, error))?) {
+            outcomes[at] = match row.map(|row| row.map(|row| values.to_dict(&row)).transpose()) {
+                Ok(Ok(dict)) => Ok(dict),
+                Ok(Err(Failure::Raised(error))) => return Err(error),
+                Ok(Err(Failure::Refused(why))) => Err(Fault::Unreadable.because(why)),
+                Err(error) => Err(error),
+            };
         }
         Ok(outcomes)
     }

@@ -1,15 +1,18 @@
 use std::time::Duration;
 
-use blindsieve_binding::{Fault, Hint, Sealing, SealingOptions};
+use blindsieve_binding::{Error, Fault, Hint, Sealing, SealingOptions};
 use pyo3::prelude::*;
-use pyo3::types::PyBytes;
+use pyo3::types::{PyBytes, PyDict, PyTuple};
 
-use crate::support::{detached, raise, source};
-use crate::values::Values;
+use crate::support::{Arguments, detached, in_chunks, raise, schema_dict};
+use crate::values::{Failure, Values};
 
 /// Seals rows with a stream's public key. A key file is read again whenever it changes.
 #[pyclass(frozen, module = "blindsieve")]
-pub(crate) struct Sealer(Sealing);
+pub(crate) struct Sealer {
+    sealing: Sealing,
+    arguments: Arguments,
+}
 
 #[pymethods]
 impl Sealer {
@@ -25,12 +28,20 @@ impl Sealer {
         time_zone: Option<String>,
         max_record_bytes: Option<usize>,
     ) -> PyResult<Self> {
-        let (signer, reuse) =
-            (signer.map(source).transpose()?, (reuse_header, Duration::from_secs(reuse_seconds)));
-        let options =
-            SealingOptions { signer, reuse, time_zone, record_bytes: max_record_bytes, advice };
-        let (py, key) = (key.py(), source(key)?);
-        detached(py, |_| Sealing::new(key, options)).map(Self)
+        let (py, arguments) = (key.py(), Arguments::new(key.py()));
+        let options = SealingOptions {
+            signer: signer.map(|signer| arguments.source("signer", signer)).transpose()?,
+            reuse: (
+                arguments.keep(py, "reuse_header", reuse_header)?,
+                Duration::from_secs(arguments.keep(py, "reuse_seconds", reuse_seconds)?),
+            ),
+            time_zone: arguments.keep(py, "time_zone", time_zone)?,
+            record_bytes: arguments.keep(py, "max_record_bytes", max_record_bytes)?,
+            advice,
+        };
+        let key = arguments.source("key", key)?;
+        let sealing = detached(py, |_| Sealing::new(key, options))?;
+        Ok(Self { sealing: sealing.map_err(|error| raise(py, error))?, arguments })
     }
 
     /// Seals one row. None stays None, as Kafka's serializers have it.
@@ -44,29 +55,77 @@ impl Sealer {
         if row.is_none() {
             return Ok(None);
         }
-        let json = Values::new(py)?.to_json(row, &self.0.schema());
-        Ok(self.seal(py, vec![json.map_err(|why| raise(py, Fault::Row.because(why)))?])?.pop())
+        Ok(self.seal(py, std::slice::from_ref(row), None)?.pop())
     }
 
-    /// Seals dicts, a pandas frame or an Arrow table on all cores: every row, or none.
+    /// Seals rows, a pandas frame or any Arrow stream on all cores: every row, or none.
     fn seal_many<'py>(&self, rows: &Bound<'py, PyAny>) -> PyResult<Vec<Bound<'py, PyBytes>>> {
         let py = rows.py();
-        let (values, schema) = (Values::new(py)?, self.0.schema());
-        let rows = values.helpers.call_method1("rows", (rows,))?.try_iter()?.enumerate().map(
-            |(at, row)| {
-                let unfit =
-                    |why| raise(py, Fault::Row.because(format!("the row at index {at}: {why}")));
-                values.to_json(&row?, &schema).map_err(unfit)
-            },
-        );
-        self.seal(py, rows.collect::<PyResult<_>>()?)
+        let rows = Values::new(py)?.helpers.call_method1("rows", (rows,))?;
+        in_chunks(&rows, |first, chunk| self.seal(py, chunk, Some(first)))
+    }
+
+    /// The type of each column of the latest key.
+    #[getter]
+    fn schema<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        self.seal(py, &[], None)?;
+        schema_dict(py, self.sealing.columns())
+    }
+
+    /// That of the latest key.
+    #[getter]
+    fn generation(&self, py: Python<'_>) -> PyResult<u32> {
+        self.seal(py, &[], None).map(|_| self.sealing.generation())
+    }
+
+    fn __getnewargs_ex__<'py>(
+        &self,
+        py: Python<'py>,
+    ) -> PyResult<(Bound<'py, PyTuple>, Bound<'py, PyDict>)> {
+        self.arguments.for_pickle(py)
     }
 }
 
 impl Sealer {
-    fn seal<'py>(&self, py: Python<'py>, rows: Vec<Vec<u8>>) -> PyResult<Vec<Bound<'py, PyBytes>>> {
-        let records = detached(py, |warnings| self.0.seal(rows, warnings))?;
-        Ok(records.into_iter().map(|record| PyBytes::new(py, &record)).collect())
+    /// `first` is the index of the first row, if they are part of a batch.
+    fn seal<'py>(
+        &self,
+        py: Python<'py>,
+        rows: &[Bound<'py, PyAny>],
+        first: Option<usize>,
+    ) -> PyResult<Vec<Bound<'py, PyBytes>>> {
+        let (values, schema) = (Values::new(py)?, self.sealing.schema());
+        let to_json = |(at, row): (usize, _)| {
+            values.to_json(row, &schema).map_err(|failure| match failure {
+                Failure::Raised(error) => error,
+                Failure::Refused(why) => {
+                    raise(py, Fault::Row.because(why).at_index(first.map(|it| it + at)))
+                }
+            })
+        };
+        let json = rows.iter().enumerate().map(to_json).collect::<PyResult<_>>()?;
+        match detached(py, |warnings| self.sealing.seal(json, first, warnings))? {
+            Ok(records) => Ok(records.iter().map(|record| PyBytes::new(py, record)).collect()),
+            Err(error) => Err(raise(py, self.naming_unknown_fields(error, &values, rows)?)),
+        }
+    }
+
+    /// A dict's keys may be data, and are never repeated. A class's fields and a table's columns are.
+    fn naming_unknown_fields(
+        &self,
+        mut error: Error,
+        values: &Values<'_>,
+        rows: &[Bound<'_, PyAny>],
+    ) -> PyResult<Error> {
+        if let Some(row) = rows.first().filter(|_| error.fault == Fault::Row) {
+            let declared: Vec<String> =
+                values.helpers.call_method1("declared_names", (row,))?.extract()?;
+            let unknown = declared.iter().filter(|name| self.sealing.refuses_field(name));
+            error
+                .message
+                .extend(unknown.map(|name| format!("; the schema has no column {name:?}")));
+        }
+        Ok(error)
     }
 }
 
