@@ -1,3 +1,5 @@
+import static org.junit.jupiter.api.Assertions.assertEquals;
+
 import blindsieve.Opener;
 import blindsieve.Sealer;
 import java.nio.file.Files;
@@ -22,7 +24,7 @@ public final class Batches {
 
     private static void open(Opener opener, List<byte[]> values) {
         var records = values.stream().map(it -> new ConsumerRecord<byte[], byte[]>("t", 0, 0, null, it)).toList();
-        opener.openMany(records).forEach(opened -> Checks.equal(false, opened.row().isEmpty()));
+        opener.openMany(records).forEach(opened -> assertEquals(false, opened.row().isEmpty()));
     }
 
     private static void time() throws Exception {

@@ -3,7 +3,7 @@
   <modelVersion>4.0.0</modelVersion>
   <groupId>blindsieve</groupId>
   <artifactId>blindsieve</artifactId>
-  <version>0.1.0</version>
+  <version>0.1.1</version>
   <description>Seal rows for a blindsieve stream, and open a subscriber's</description>
   <licenses>
     <license><name>MIT</name></license>
@@ -30,6 +30,15 @@
     <dependency>
       <groupId>org.apache.kafka</groupId><artifactId>connect-json</artifactId>
       <version>${kafka.version}</version><scope>provided</scope>
+    </dependency>
+    <dependency>
+      <groupId>org.slf4j</groupId><artifactId>slf4j-api</artifactId>
+      <version>1.7.36</version><scope>provided</scope>
+    </dependency>
+    <!-- Only an annotation, for Flink and Spark. -->
+    <dependency>
+      <groupId>com.esotericsoftware</groupId><artifactId>kryo</artifactId>
+      <version>5.7.1</version><scope>provided</scope>
     </dependency>
   </dependencies>
 

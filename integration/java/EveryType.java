@@ -1,3 +1,5 @@
+import static org.junit.jupiter.api.Assertions.assertEquals;
+
 import blindsieve.BlindsieveException;
 import blindsieve.Json;
 import blindsieve.RowSerde;
@@ -65,10 +67,10 @@ public final class EveryType {
                 try {
                     for (var record : consumer.poll(Duration.ofSeconds(1))) {
                         ids.add(record.value().get("id"));
-                        Checks.equal(row((Long) record.value().get("id")), record.value());
+                        assertEquals(row((Long) record.value().get("id")), record.value());
                     }
                 } catch (RecordDeserializationException stopped) {
-                    Checks.equal(BlindsieveException.NeedsNewerToken.class, stopped.getCause().getClass());
+                    assertEquals(BlindsieveException.NeedsNewerToken.class, stopped.getCause().getClass());
                     System.out.println("waited after " + ids.size());
                     Path current = Path.of("owner/grants/alice.mtoken");
                     Files.copy(current, Path.of("java.mtoken"), StandardCopyOption.REPLACE_EXISTING);

@@ -19,10 +19,12 @@ pub(crate) fn python_passes_its_own_tests(broker: &Broker) {
     site.shell("$PYTHON -m mypy.stubtest blindsieve._native >&2").succeeded();
 }
 
-pub(crate) fn java_passes_its_own_checks(broker: &Broker) {
+pub(crate) fn java_passes_its_own_tests(broker: &Broker) {
     let site = peers::site(broker).with("CLASSPATH", &CLASS_PATH);
-    site.shell(&format!("{FIXTURES}; {JAVA} Checks")).succeeded();
-    site.shell(&format!("{JAVA} -Dblindsieve.tmpdir=missing Checks"))
+    let junit =
+        "org.junit.platform.console.ConsoleLauncher execute --fail-if-no-tests -c LibraryTest >&2";
+    site.shell(&format!("{FIXTURES}; {JAVA} {junit}")).succeeded();
+    site.shell(&format!("{JAVA} -Dblindsieve.tmpdir=missing {junit}"))
         .failed_with(&["name another folder"]);
 }
 

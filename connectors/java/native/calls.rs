@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicI64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use blindsieve::{Forwarded, Row};
+use blindsieve::{ColumnType, Forwarded, Row};
 use blindsieve_binding::{
     Error, Fault, Hint, Opening, OpeningOptions, Sealing, SealingOptions, Source, grant_in,
 };
@@ -33,9 +33,11 @@ pub(crate) fn answer(operation: i32, handle: i64, arguments: &[u8]) -> Vec<u8> {
         (0, _) => new_sealer(&mut arguments).map(|it| keep(it, &mut results)),
         (1, _) => new_opener(&mut arguments).map(|it| keep(it, &mut results)),
         (2, Some(Role::Sealer(sealer))) => {
-            let rows = std::iter::from_fn(|| arguments.bytes().map(<[u8]>::to_vec)).collect();
+            let rows: Vec<_> =
+                std::iter::from_fn(|| arguments.bytes().map(<[u8]>::to_vec)).collect();
+            let first = (rows.len() > 1).then_some(0);
             sealer
-                .seal(rows, &mut warnings)
+                .seal(rows, first, &mut warnings)
                 .map(|all| all.iter().for_each(|it| _ = results.put(it)))
         }
         (3, Some(Role::Opener(opener))) => {
@@ -44,6 +46,13 @@ pub(crate) fn answer(operation: i32, handle: i64, arguments: &[u8]) -> Vec<u8> {
         }
         // A call that is under way keeps it until it ends.
         (4, _) => Ok(_ = roles().remove(&handle)),
+        // An empty batch makes each look at its file.
+        (5, Some(Role::Sealer(sealer))) => sealer
+            .seal(Vec::new(), None, &mut warnings)
+            .map(|_| describe(sealer.generation(), sealer.columns(), &mut results)),
+        (5, Some(Role::Opener(opener))) => opener
+            .open(&[], &mut warnings)
+            .map(|_| describe(opener.generation(), opener.columns(), &mut results)),
         _ => {
             results = Answer::default();
             Ok(_ = results.put("Closed").put("it is closed"))
@@ -64,6 +73,11 @@ fn keep(role: Role, results: &mut Answer) {
     let handle = NEXT.fetch_add(1, Ordering::Relaxed);
     roles().insert(handle, role);
     results.put(handle.to_string());
+}
+
+fn describe(generation: u32, columns: Vec<(String, ColumnType)>, results: &mut Answer) {
+    results.put(generation.to_string()).put(columns.len().to_string());
+    columns.iter().for_each(|(name, kind)| _ = results.put(name).put(kind.to_string()));
 }
 
 /// A path, and then bytes. At most one of them is there.

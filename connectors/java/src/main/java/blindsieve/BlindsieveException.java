@@ -1,7 +1,9 @@
 package blindsieve;
 
+import org.apache.kafka.common.errors.SerializationException;
+
 /** Any failure of this library. None holds a value or a secret. */
-public class BlindsieveException extends RuntimeException {
+public class BlindsieveException extends SerializationException {
     private static final long serialVersionUID = 1;
 
     BlindsieveException(String message) {

@@ -1,5 +1,6 @@
 package blindsieve;
 
+import java.io.Serializable;
 import java.util.Objects;
 
 /**
@@ -7,7 +8,7 @@ import java.util.Objects;
  *
  * @param text any JSON value
  */
-public record Json(String text) {
+public record Json(String text) implements Serializable {
     /** The text is checked when it is sealed. */
     public Json {
         Objects.requireNonNull(text);

@@ -6,13 +6,16 @@ import java.lang.ref.Cleaner;
 import java.lang.ref.Reference;
 import java.nio.ByteBuffer;
 import java.util.Arrays;
+import java.util.Collections;
+import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Locale;
+import java.util.Map;
 
 /** A sealer or opener in the native library. */
 final class Native implements AutoCloseable {
-    enum Operation { NEW_SEALER, NEW_OPENER, SEAL, OPEN, CLOSE }
+    enum Operation { NEW_SEALER, NEW_OPENER, SEAL, OPEN, CLOSE, DESCRIBE }
 
-    static final System.Logger LOG = System.getLogger("blindsieve");
     private static final Cleaner CLEANER = Cleaner.create();
 
     private final long handle;
@@ -34,6 +37,20 @@ final class Native implements AutoCloseable {
         }
     }
 
+    long generation() {
+        return Long.parseLong(call(Operation.DESCRIBE, List.of()).text());
+    }
+
+    Map<String, ColumnType> schema() {
+        Answer answer = call(Operation.DESCRIBE, List.of());
+        answer.text();
+        Map<String, ColumnType> types = new LinkedHashMap<>();
+        for (int left = Integer.parseInt(answer.text()); left > 0; left--) {
+            types.put(answer.text(), answer.columnType());
+        }
+        return Collections.unmodifiableMap(types);
+    }
+
     @Override
     public void close() {
         closer.clean();
@@ -48,7 +65,7 @@ final class Native implements AutoCloseable {
             Arrays.fill(packed, (byte) 0);
         }
         for (String warning = answer.text(); warning != null; warning = answer.text()) {
-            LOG.log(System.Logger.Level.WARNING, warning);
+            Log.warn(warning);
         }
         String status = answer.text();
         if (status.equals("Closed")) {
@@ -89,6 +106,10 @@ final class Native implements AutoCloseable {
             byte[] bytes = new byte[length];
             rest.get(bytes);
             return bytes;
+        }
+
+        ColumnType columnType() {
+            return ColumnType.valueOf(text().toUpperCase(Locale.ROOT));
         }
 
         String text() {

@@ -1,5 +1,6 @@
 package blindsieve;
 
+import java.io.Serializable;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -9,9 +10,12 @@ import org.apache.kafka.clients.consumer.ConsumerRecord;
 import org.apache.kafka.common.header.Header;
 import org.apache.kafka.common.header.Headers;
 
-/** Opens a subscriber's records. Any number of threads may share one. */
-public final class Opener implements AutoCloseable {
-    private final Native core;
+/** Opens a subscriber's records. Any number of threads may share one. It is serialized as its settings. */
+public final class Opener implements AutoCloseable, Serializable {
+    private static final long serialVersionUID = 1;
+
+    private final Settings given;
+    private final transient Native core;
 
     /** Reads the token file now, and again whenever it changes. */
     public Opener(Path token) {
@@ -20,12 +24,16 @@ public final class Opener implements AutoCloseable {
 
     /** Takes {@code blindsieve.token}, and the other settings that the manual lists. */
     public Opener(Map<String, ?> settings) {
-        Settings given = new Settings(settings).requiring("token");
+        this(new Settings(settings).requiring("token"));
+    }
+
+    private Opener(Settings given) {
+        this.given = given;
         core = new Native(
                 Native.Operation.NEW_OPENER,
-                given.path("token"), given.bytes("token"), given.path("identity"), given.bytes("identity"),
-                given.path("owner.key"), given.bytes("owner.key"), given.isOn("require.signed"),
-                given.get("producer.column"), given.get("id.column"), given.count("max.record.bytes", null));
+                given.text("token"), given.bytes("token"), given.text("identity"), given.bytes("identity"),
+                given.text("owner.key"), given.bytes("owner.key"), given.isOn("require.signed"),
+                given.text("producer.column"), given.text("id.column"), given.count("max.record.bytes", null));
     }
 
     /**
@@ -57,10 +65,28 @@ public final class Opener implements AutoCloseable {
         return outcomes;
     }
 
+    /** Returns the latest generation that the token reaches. */
+    public long generation() {
+        return core.generation();
+    }
+
+    /** Returns the type of each column of the latest grant's rows. */
+    public Map<String, ColumnType> schema() {
+        return core.schema();
+    }
+
     /** Wipes the token. Later calls throw {@link IllegalStateException}. */
     @Override
     public void close() {
         core.close();
+    }
+
+    Opener copy() {
+        return new Opener(given);
+    }
+
+    private Object readResolve() {
+        return copy();
     }
 
     private static byte[] grant(Headers headers) {
@@ -75,7 +101,7 @@ public final class Opener implements AutoCloseable {
 
         private Opened(Native.Answer answer) {
             String kind = answer == null ? "Cover" : answer.text();
-            row = kind.equals("Row") ? new Row(answer) : null;
+            row = kind.equals("Row") ? Row.read(answer) : null;
             failure = row != null || kind.equals("Cover") ? null : BlindsieveException.of(kind, answer.text());
         }
 

@@ -1,5 +1,6 @@
 package blindsieve;
 
+import java.io.Serializable;
 import java.util.Map;
 import org.apache.kafka.common.header.Headers;
 import org.apache.kafka.common.serialization.Deserializer;
@@ -9,9 +10,11 @@ import org.apache.kafka.common.serialization.Serializer;
 /**
  * Opens with {@code blindsieve.token} and seals with {@code blindsieve.key}; give it either or both.
  *
- * <p>It is for the topics at the two ends of a topology. What it seals, it cannot open again from a store.
+ * <p>It is for the topics at the two ends of a topology. In a store or a repartition topic it fails at once.
  */
-public final class RowSerde implements Serde<Map<String, ?>> {
+public final class RowSerde implements Serde<Map<String, ?>>, Serializable {
+    private static final long serialVersionUID = 1;
+
     private final RowSerializer serializer = new RowSerializer();
     private final RowDeserializer deserializer = new RowDeserializer();
 
@@ -21,10 +24,10 @@ public final class RowSerde implements Serde<Map<String, ?>> {
     @Override
     public void configure(Map<String, ?> settings, boolean isKey) {
         Settings given = new Settings(settings);
-        if (given.get("token") != null) {
+        if (given.has("token")) {
             deserializer.configure(settings, isKey);
         }
-        if (given.get("key") != null || given.get("token") == null) {
+        if (given.has("key") || !given.has("token")) {
             serializer.configure(settings, isKey);
         }
     }

@@ -1,24 +1,30 @@
 package blindsieve;
 
+import java.io.IOException;
+import java.io.ObjectInputStream;
+import java.io.Serializable;
 import java.util.Map;
 import org.apache.kafka.common.serialization.Serializer;
 
-/** Seals a producer's values. It takes the settings of {@link Sealer}. */
-public final class RowSerializer implements Serializer<Map<String, ?>> {
-    private volatile Sealer sealer;
+/** Seals a producer's values. It takes the settings of {@link Sealer}. Several clients may share it, and close it. */
+public final class RowSerializer implements Serializer<Map<String, ?>>, Serializable {
+    private static final long serialVersionUID = 1;
+
+    private volatile Sealer first;
+    private transient volatile Reopening<Sealer> sealer;
 
     /** One that is yet to be configured. */
     public RowSerializer() {}
 
     /** It closes the sealer when it is closed. */
     public RowSerializer(Sealer sealer) {
-        this.sealer = sealer;
+        start(sealer);
     }
 
     @Override
-    public void configure(Map<String, ?> settings, boolean isKey) {
-        if (sealer == null) {
-            sealer = new Sealer(settings);
+    public synchronized void configure(Map<String, ?> settings, boolean isKey) {
+        if (first == null) {
+            start(new Sealer(settings));
         }
     }
 
@@ -27,13 +33,25 @@ public final class RowSerializer implements Serializer<Map<String, ?>> {
         if (sealer == null) {
             throw new BlindsieveException.Setup("the setting blindsieve.key is missing");
         }
-        return row == null ? null : sealer.seal(row);
+        Topics.refuseInternal(topic);
+        return row == null ? null : sealer.use(open -> open.seal(row));
     }
 
+    /** Frees its tables, until it is used again. */
     @Override
     public void close() {
         if (sealer != null) {
-            sealer.close();
+            sealer.setOpen(false);
         }
+    }
+
+    private void start(Sealer given) {
+        first = given;
+        sealer = given == null ? null : new Reopening<>(given, Sealer::copy, Sealer::close);
+    }
+
+    private void readObject(ObjectInputStream in) throws IOException, ClassNotFoundException {
+        in.defaultReadObject();
+        start(first);
     }
 }

@@ -1,13 +1,17 @@
 package blindsieve;
 
+import java.io.Serializable;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 
-/** Seals rows with a stream's public key. Any number of threads may share one. */
-public final class Sealer implements AutoCloseable {
-    private final Native core;
+/** Seals rows with a stream's public key. Any number of threads may share one. It is serialized as its settings. */
+public final class Sealer implements AutoCloseable, Serializable {
+    private static final long serialVersionUID = 1;
+
+    private final Settings given;
+    private final transient Native core;
 
     /** Reads the key file now, and again whenever it changes. */
     public Sealer(Path key) {
@@ -16,12 +20,16 @@ public final class Sealer implements AutoCloseable {
 
     /** Takes {@code blindsieve.key}, and the other settings that the manual lists. */
     public Sealer(Map<String, ?> settings) {
-        Settings given = new Settings(settings).requiring("key");
+        this(new Settings(settings).requiring("key"));
+    }
+
+    private Sealer(Settings given) {
+        this.given = given;
         core = new Native(
                 Native.Operation.NEW_SEALER,
-                given.path("key"), given.bytes("key"), given.path("signer"), given.bytes("signer"),
+                given.text("key"), given.bytes("key"), given.text("signer"), given.bytes("signer"),
                 given.count("reuse.header", 0L), 1000 * given.count("reuse.seconds", 60L),
-                given.get("time.zone"), given.count("max.record.bytes", null));
+                given.text("time.zone"), given.count("max.record.bytes", null));
     }
 
     /** Seals one row. */
@@ -49,9 +57,27 @@ public final class Sealer implements AutoCloseable {
         return batch;
     }
 
+    /** Returns the generation of the latest key. */
+    public long generation() {
+        return core.generation();
+    }
+
+    /** Returns each column's type in the latest key. */
+    public Map<String, ColumnType> schema() {
+        return core.schema();
+    }
+
     /** Frees its tables. Later calls throw {@link IllegalStateException}. */
     @Override
     public void close() {
         core.close();
+    }
+
+    Sealer copy() {
+        return new Sealer(given);
+    }
+
+    private Object readResolve() {
+        return copy();
     }
 }

@@ -1,65 +1,93 @@
 package blindsieve;
 
+import java.io.IOException;
+import java.io.ObjectOutputStream;
+import java.io.Serializable;
+import java.nio.file.InvalidPathException;
 import java.nio.file.Path;
+import java.util.HashMap;
 import java.util.Map;
 import java.util.Set;
 
-/** The settings that start with {@code blindsieve.}, among any others. */
-record Settings(Map<String, ?> all) {
+/** The settings that start with {@code blindsieve.}, among any others. No error repeats a value. */
+final class Settings implements Serializable {
+    private static final long serialVersionUID = 1;
     private static final String PREFIX = "blindsieve.";
-    private static final Set<String> KNOWN = Set.of(
-            "key", "signer", "reuse.header", "reuse.seconds", "time.zone", "token", "identity",
-            "owner.key", "require.signed", "id.column",
-            "producer.column", "max.record.bytes", "skip.unreadable", "decimal.scale", "wait.seconds");
+    private static final Set<String> SECRET_FILES = Set.of("signer", "token", "identity");
+    private static final Set<String> PUBLIC_FILES = Set.of("key", "owner.key");
+    private static final Set<String> OTHERS = Set.of(
+            "reuse.header", "reuse.seconds", "time.zone", "require.signed", "producer.column", "id.column",
+            "max.record.bytes", "skip.unreadable", "wait.seconds", "decimal.scale", "decimal.rounding", "decimal.type");
 
-    Settings {
-        for (String name : all.keySet()) {
-            if (name.startsWith(PREFIX) && !KNOWN.contains(name.substring(PREFIX.length()))) {
-                throw new BlindsieveException.Setup("there is no setting " + name);
+    /** Each is text, or a file's content. A path is absolute, so that it means the same in a worker. */
+    private final HashMap<String, Serializable> values = new HashMap<>();
+
+    Settings(Map<String, ?> all) {
+        all.forEach((fullName, value) -> {
+            if (!fullName.startsWith(PREFIX)) {
+                return;
             }
+            String name = fullName.substring(PREFIX.length());
+            boolean isFile = SECRET_FILES.contains(name) || PUBLIC_FILES.contains(name);
+            if (!isFile && !OTHERS.contains(name)) {
+                throw new BlindsieveException.Setup("there is no setting " + fullName);
+            } else if (value instanceof byte[] content && isFile) {
+                values.put(name, content);
+            } else if (value != null) {
+                values.put(name, isFile ? absolute(fullName, value.toString()) : value.toString());
+            }
+        });
+    }
+
+    private static String absolute(String name, String path) {
+        try {
+            return Path.of(path).toAbsolutePath().toString();
+        } catch (InvalidPathException quotesTheValue) {
+            throw new BlindsieveException.Setup(name + " must be a path");
         }
     }
 
     Settings requiring(String name) {
-        if (get(name) == null) {
+        if (!has(name)) {
             throw new BlindsieveException.Setup("the setting " + PREFIX + name + " is missing");
         }
         return this;
     }
 
-    Object get(String name) {
-        return all.get(PREFIX + name);
+    boolean has(String name) {
+        return values.containsKey(name);
     }
 
-    /** Null unless the setting is a path. */
-    Path path(String name) {
-        Object value = get(name);
-        if (value == null || value instanceof byte[]) {
-            return null;
-        } else if (value.toString().contains("AGE-SECRET-KEY-")) {
-            throw new BlindsieveException.Setup("give an identity as a path, or as bytes");
-        }
-        return Path.of(value.toString()).toAbsolutePath();
+    /** Null if it is not set, or is a file's content. */
+    String text(String name) {
+        return values.get(name) instanceof String text ? text : null;
     }
 
     /** Null unless the setting is a file's content. */
     byte[] bytes(String name) {
-        return get(name) instanceof byte[] bytes ? bytes : null;
+        return values.get(name) instanceof byte[] bytes ? bytes : null;
     }
 
     Long count(String name, Long usual) {
-        Object value = get(name);
-        if (value != null && !value.toString().matches("[0-9]{1,15}")) {
+        if (has(name) && !text(name).matches("[0-9]{1,15}")) {
             throw new BlindsieveException.Setup(PREFIX + name + " must be a whole number");
         }
-        return value == null ? usual : Long.valueOf(value.toString());
+        return has(name) ? Long.valueOf(text(name)) : usual;
     }
 
     boolean isOn(String name) {
-        String value = String.valueOf(get(name));
-        if (!value.matches("(?i)true|false|null")) {
+        if (has(name) && !text(name).matches("(?i)true|false")) {
             throw new BlindsieveException.Setup(PREFIX + name + " must be true or false");
         }
-        return Boolean.parseBoolean(value);
+        return Boolean.parseBoolean(text(name));
+    }
+
+    private void writeObject(ObjectOutputStream out) throws IOException {
+        for (String name : SECRET_FILES) {
+            if (bytes(name) != null) {
+                Log.warn("the secret in " + PREFIX + name + " is being serialized; give its path, so that only the path travels");
+            }
+        }
+        out.defaultWriteObject();
     }
 }

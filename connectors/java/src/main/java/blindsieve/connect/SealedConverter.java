@@ -4,7 +4,10 @@ import blindsieve.BlindsieveException;
 import blindsieve.Row;
 import blindsieve.RowDeserializer;
 import blindsieve.Sealer;
+import java.util.HashMap;
 import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
 import org.apache.kafka.common.config.ConfigDef;
 import org.apache.kafka.common.config.ConfigException;
 import org.apache.kafka.common.header.Headers;
@@ -14,22 +17,15 @@ import org.apache.kafka.connect.errors.ConnectException;
 import org.apache.kafka.connect.errors.DataException;
 import org.apache.kafka.connect.json.JsonConverter;
 import org.apache.kafka.connect.storage.Converter;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /** Seals a source connector's values with {@code blindsieve.key}, and opens a sink's with {@code blindsieve.token}. */
 public final class SealedConverter implements Converter {
-    private static final System.Logger LOG = System.getLogger("blindsieve");
-    private static final String SCALE = "blindsieve.decimal.scale";
-    private static final String WAIT = "blindsieve.wait.seconds";
-    private static final ConfigDef SETTINGS = new ConfigDef()
-            .define("blindsieve.key", ConfigDef.Type.STRING, null, ConfigDef.Importance.HIGH,
-                    "For a source: the path of the stream's public key.")
-            .define("blindsieve.token", ConfigDef.Type.STRING, null, ConfigDef.Importance.HIGH,
-                    "For a sink: the path of the subscriber's M-token.")
-            .define(WAIT, ConfigDef.Type.INT, 240, ConfigDef.Range.atLeast(0), ConfigDef.Importance.LOW,
-                    "For a sink: how long a record waits for a newer token before the task fails.")
-            .define(SCALE, ConfigDef.Type.INT, 9, ConfigDef.Range.between(0, 400), ConfigDef.Importance.MEDIUM,
-                    "For a sink: the digits after the point. A decimal that has more is refused.");
+    private static final Logger LOG = LoggerFactory.getLogger("blindsieve");
+    private static final int MOST_CAUSES_LOGGED = 100;
 
+    private final Set<String> loggedCauses = ConcurrentHashMap.newKeySet();
     private final JsonConverter json = new JsonConverter();
     private final RowDeserializer opener = new RowDeserializer();
     private Sealer sealer;
@@ -41,7 +37,7 @@ public final class SealedConverter implements Converter {
 
     @Override
     public ConfigDef config() {
-        return SETTINGS;
+        return Options.ALL;
     }
 
     @Override
@@ -49,15 +45,19 @@ public final class SealedConverter implements Converter {
         if (isKey) {
             throw new ConfigException("blindsieve seals values; drop the key with DropKeyAndHeaders");
         }
-        structs = new Structs((Integer) SETTINGS.parse(settings).get(SCALE));
-        waitSeconds = (Integer) SETTINGS.parse(settings).get(WAIT);
+        Map<String, Object> options = Options.parse(settings);
+        structs = new Structs(options);
+        waitSeconds = (Integer) options.get(Options.WAIT);
         // The native library reads this JSON by its schema, as it does a topic's.
         json.configure(Map.of("schemas.enable", true, "replace.null.with.default", false), false);
         if (settings.get("blindsieve.key") != null) {
             sealer = new Sealer(settings);
         }
         if (settings.get("blindsieve.token") != null) {
-            opener.configure(settings, false);
+            // The waiting is done here, where a stopped task is noticed.
+            Map<String, Object> withoutWait = new HashMap<>(settings);
+            withoutWait.remove(Options.WAIT);
+            opener.configure(withoutWait, false);
         }
     }
 
@@ -73,15 +73,24 @@ public final class SealedConverter implements Converter {
         try {
             row = json.fromConnectData(topic, schema, value);
         } catch (RuntimeException mayQuoteTheValue) {
-            throw new DataException("the value does not agree with its Connect schema");
+            throw refusal(topic, "the value does not agree with its Connect schema", null);
         }
         try {
             return sealer.sealJson(row);
         } catch (BlindsieveException.NoRow nothing) {
             return null;
         } catch (BlindsieveException.UnfitRow unfit) {
-            throw new DataException(unfit.getMessage(), unfit);
+            throw refusal(topic, unfit.getMessage(), unfit);
         }
+    }
+
+    /** With {@code errors.tolerance=all} the worker itself would say nothing, and drop every row. */
+    private DataException refusal(String topic, String why, Throwable cause) {
+        if (loggedCauses.size() < MOST_CAUSES_LOGGED && loggedCauses.add(topic + " " + why)) {
+            LOG.warn("topic {}: a row is not sealed: {}. With errors.tolerance=all, every such row is dropped."
+                    + " After a change of the table, rotate to a schema that fits it", topic, why);
+        }
+        return new DataException(why, cause);
     }
 
     @Override
@@ -96,31 +105,36 @@ public final class SealedConverter implements Converter {
             Row row = awaitRow(topic, headers, value);
             return row == null ? SchemaAndValue.NULL : structs.of(row);
         } catch (BlindsieveException.WithdrawnGrant withdrawn) {
-            LOG.log(System.Logger.Level.WARNING, "topic " + topic + ": " + withdrawn.getMessage() + "; passed over");
+            LOG.warn("{}: {}; passed over", RowDeserializer.place(topic, headers), withdrawn.getMessage());
             return SchemaAndValue.NULL;
         } catch (BlindsieveException.UnreadableRecord unreadable) {
-            throw new DataException(unreadable.getMessage(), unreadable);
+            throw new DataException(RowDeserializer.place(topic, headers) + ": " + unreadable.getMessage(), unreadable);
         }
     }
 
     /** Connect's own retries will not do: a task that is stopped during them commits past the record. */
     private Row awaitRow(String topic, Headers headers, byte[] value) {
-        for (int waited = 0; ; waited++) {
-            try {
-                return opener.deserialize(topic, headers, value);
-            } catch (BlindsieveException.NeedsNewerToken early) {
-                if (waited >= waitSeconds) {
-                    throw new ConnectException(early.getMessage() + "; replace the token, and restart the task", early);
-                } else if (waited % 30 == 0) {
-                    LOG.log(System.Logger.Level.WARNING, "topic " + topic + ": " + early.getMessage() + "; waiting");
+        try {
+            return opener.deserialize(topic, headers, value);
+        } catch (BlindsieveException.NeedsNewerToken early) {
+            try (TaskWatch task = TaskWatch.ofCurrentThread()) {
+                for (int waited = 0; waited < waitSeconds; waited++) {
+                    if (waited % 30 == 0) {
+                        LOG.warn("{}: {}; waiting", RowDeserializer.place(topic, headers), early.getMessage());
+                    }
+                    Thread.sleep(1000);
+                    task.check();
+                    try {
+                        return opener.deserialize(topic, headers, value);
+                    } catch (BlindsieveException.NeedsNewerToken still) {
+                        continue;
+                    }
                 }
-            }
-            try {
-                Thread.sleep(1000);
             } catch (InterruptedException stopped) {
                 Thread.currentThread().interrupt();
                 throw new ConnectException("stopped while waiting for a newer token", stopped);
             }
+            throw new ConnectException(early.getMessage() + "; replace the token, and restart the task", early);
         }
     }
 

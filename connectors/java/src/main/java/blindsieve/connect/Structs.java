@@ -4,9 +4,11 @@ import blindsieve.ColumnType;
 import blindsieve.Json;
 import blindsieve.Row;
 import java.math.BigDecimal;
+import java.math.RoundingMode;
 import java.time.Instant;
 import java.time.LocalDate;
 import java.util.List;
+import java.util.Locale;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.TimeUnit;
@@ -19,14 +21,18 @@ import org.apache.kafka.connect.data.Struct;
 import org.apache.kafka.connect.data.Timestamp;
 import org.apache.kafka.connect.errors.DataException;
 
-/** Opened rows as Connect's typed records. Nothing is rounded. */
+/** Opened rows as Connect's typed records. Nothing is rounded unless a setting says so. */
 final class Structs {
     private final int scale;
+    private final RoundingMode rounding;
+    private final boolean givesDoubles;
     /** One for each grant's columns. */
     private final Map<List<Map.Entry<String, ColumnType>>, Schema> schemas = new ConcurrentHashMap<>();
 
-    Structs(int scale) {
-        this.scale = scale;
+    Structs(Map<String, Object> options) {
+        scale = (Integer) options.get(Options.SCALE);
+        rounding = RoundingMode.valueOf(((String) options.get(Options.ROUNDING)).toUpperCase(Locale.ROOT));
+        givesDoubles = options.get(Options.DECIMAL_TYPE).equals("double");
     }
 
     SchemaAndValue of(Row row) {
@@ -44,7 +50,7 @@ final class Structs {
         return switch (type) {
             case TEXT, JSON -> SchemaBuilder.string();
             case INTEGER -> SchemaBuilder.int64();
-            case DECIMAL -> Decimal.builder(scale);
+            case DECIMAL -> givesDoubles ? SchemaBuilder.float64() : Decimal.builder(scale);
             case BOOLEAN -> SchemaBuilder.bool();
             case DATE -> Date.builder();
             case TIMESTAMP -> Timestamp.builder();
@@ -53,10 +59,15 @@ final class Structs {
 
     private Object convert(String column, Object value) {
         if (value instanceof BigDecimal decimal) {
-            if (decimal.scale() > scale) {
-                throw new DataException("column \"" + column + "\" has more digits than blindsieve.decimal.scale");
+            if (givesDoubles && Double.isFinite(decimal.doubleValue())) {
+                return decimal.doubleValue();
+            } else if (givesDoubles) {
+                throw new DataException("column \"" + column + "\" is too large for " + Options.DECIMAL_TYPE + "=double");
+            } else if (decimal.scale() > scale && rounding == RoundingMode.UNNECESSARY) {
+                throw new DataException("column \"" + column + "\" has more digits than " + Options.SCALE + "; raise that, or set "
+                        + Options.ROUNDING + "=half_even or " + Options.DECIMAL_TYPE + "=double");
             }
-            return decimal.setScale(scale);
+            return decimal.setScale(scale, rounding);
         } else if (value instanceof LocalDate date) {
             return new java.util.Date(TimeUnit.DAYS.toMillis(date.toEpochDay()));
         } else if (value instanceof Instant instant) {
