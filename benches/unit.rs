@@ -6,13 +6,13 @@ use std::time::Instant;
 use blstrs::{G1Affine, G2Affine};
 use group::CurveAffine;
 
-/// The seconds that one pairing takes just now.
+/// The seconds that one pairing takes just now. As a median, it leaves out those that were preempted.
 pub(crate) fn pairing_seconds() -> f64 {
-    const COUNT: u32 = 12;
-    let pair =
-        || black_box(blstrs::pairing(black_box(&G1Affine::generator()), &G2Affine::generator()));
-    pair();
-    let start = Instant::now();
-    (0..COUNT).for_each(|_| _ = pair());
-    (start.elapsed() / COUNT).as_secs_f64()
+    let mut times = [(); 13].map(|()| {
+        let start = Instant::now();
+        black_box(blstrs::pairing(black_box(&G1Affine::generator()), &G2Affine::generator()));
+        start.elapsed()
+    });
+    times.sort();
+    times[times.len() / 2].as_secs_f64()
 }

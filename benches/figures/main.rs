@@ -1,7 +1,8 @@
 //! The figures of `docs/performance.md`, from the real binary. It prints Markdown.
 //!
 //! `cargo bench --bench figures [SECTION…]`. With `FLIGHTS_CSV` set to the flights table of
-//! nycflights13 it uses those rows; without, made-up ones of the same shape.
+//! nycflights13 it uses those rows; without, made-up ones of the same shape. With `BENCHED_BINARY` it
+//! measures that file, such as a release's.
 
 mod chart;
 mod costs;

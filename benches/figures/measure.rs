@@ -8,7 +8,8 @@ use blindsieve_harness::{Process, Signal, Site};
 use crate::unit::pairing_seconds;
 
 pub(crate) fn site() -> Site {
-    Site::new(env!("CARGO_BIN_EXE_blindsieve"))
+    let other = std::env::var("BENCHED_BINARY");
+    Site::new(other.as_deref().unwrap_or(env!("CARGO_BIN_EXE_blindsieve")))
 }
 
 pub(crate) struct Cost {
