@@ -11,6 +11,7 @@ mod debezium;
 mod delivery;
 mod exactly_once;
 mod faults;
+mod frameworks;
 mod languages;
 mod long;
 mod monitoring;
@@ -110,8 +111,10 @@ const TESTS: &[Test] = tests![
     registry::parquet_and_avro_files_give_the_rows_of_their_csv["python3"],
     debezium::subscribers_get_what_postgresql_says["python3", "psql", "pg_config"],
     debezium::the_connect_recipe_leaks_nothing_and_a_sink_gets_types["python3", "psql", "pg_config"],
+    frameworks::spring_and_streams_skip_damage_and_no_waiting_row["python3"],
+    frameworks::a_waiting_sink_that_is_restarted_or_deleted_writes_nothing["python3", "curl"],
     languages::python_passes_its_own_tests["python3", "age"],
-    languages::java_passes_its_own_checks["python3", "age"],
+    languages::java_passes_its_own_tests["python3", "age"],
     languages::what_each_language_seals_each_opens_across_a_rotation["python3", "age"],
     languages::the_manual_s_programs_work_as_written["python3"],
 ];

@@ -125,22 +125,36 @@ impl Drop for Postgres {
 
 /// A worker with Debezium and whatever is in the site's folder `plugins`.
 pub(crate) fn connect(site: &Site, broker: &Broker, connectors: &[String]) -> Process {
+    connect_with_address(site, broker, connectors).0
+}
+
+/// Also the address of its REST API.
+pub(crate) fn connect_with_address(
+    site: &Site,
+    broker: &Broker,
+    connectors: &[String],
+) -> (Process, String) {
+    let address = format!("127.0.0.1:{}", free_port());
     std::fs::create_dir_all(site.path("plugins")).unwrap();
     let worker = format!(
-        "bootstrap.servers={}\nlisteners=http://127.0.0.1:{}\noffset.storage.file.filename=offsets
+        "bootstrap.servers={}\nlisteners=http://{address}\noffset.storage.file.filename=offsets
         plugin.path={},plugins\nplugin.discovery=service_load
         key.converter=org.apache.kafka.connect.json.JsonConverter
         value.converter=org.apache.kafka.connect.json.JsonConverter",
         broker.address,
-        free_port(),
-        output_of("integration/peers", &["path", "plugins"]),
+        jars("plugins"),
     );
     let mut arguments = String::from("connect");
     for (at, settings) in [&worker].into_iter().chain(connectors).enumerate() {
         site.write(&format!("{at}.properties"), settings);
         arguments += &format!(" {at}.properties");
     }
-    start(site, &arguments)
+    (start(site, &arguments), address)
+}
+
+/// The folder of a peer's jars.
+pub(crate) fn jars(peer: &str) -> String {
+    output_of("integration/peers", &["path", peer])
 }
 
 /// The code blocks of one language in a page of the manual.

@@ -5,8 +5,13 @@ pub(crate) mod exits;
 mod soak;
 mod upgrade;
 
-pub(crate) const RUNS: [(&str, fn()); 4] =
-    [("exits", exits::run), ("soak", soak::run), ("crowd", crowd::run), ("upgrade", upgrade::run)];
+pub(crate) const RUNS: [(&str, fn()); 5] = [
+    ("exits", exits::run),
+    ("soak", soak::run),
+    ("crowd", crowd::run),
+    ("upgrade", upgrade::run),
+    ("frameworks", crate::frameworks::flink_and_spark),
+];
 
 /// A number from the environment.
 fn setting(name: &str, default: u64) -> u64 {
