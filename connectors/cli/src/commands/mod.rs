@@ -29,7 +29,7 @@ mod tune;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use clap::{CommandFactory, Parser, Subcommand};
 use tracing::level_filters::LevelFilter;
 
@@ -93,6 +93,11 @@ enum Command {
     Completions {
         shell: clap_complete::Shell,
     },
+    /// Write the man pages into a folder, as a release does
+    #[command(hide = true)]
+    Man {
+        folder: PathBuf,
+    },
 }
 
 impl Cli {
@@ -136,6 +141,8 @@ impl Cli {
                 clap_complete::generate(shell, &mut Self::command(), "blindsieve", &mut script);
                 Ok(io::stdout().write_all(&script)?)
             }
+            Command::Man { folder } => clap_mangen::generate_to(Self::command(), &folder)
+                .with_context(|| folder.display().to_string()),
         }
     }
 }
