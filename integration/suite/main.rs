@@ -12,6 +12,7 @@ mod delivery;
 mod exactly_once;
 mod faults;
 mod frameworks;
+mod kubernetes;
 mod languages;
 mod long;
 mod monitoring;
@@ -99,6 +100,8 @@ const TESTS: &[Test] = tests![
     faults::records_that_expire_unread_are_reported,
     faults::mistakes_get_plain_messages,
     faults::sigterm_is_obeyed_with_the_broker_down,
+    kubernetes::the_manifests_fit_the_schemas["python3"],
+    kubernetes::the_pods_deliver_across_a_rotation_and_a_restart["python3", "age-keygen", "unshare"],
     monitoring::prometheus_answers_every_dashboard_query["prometheus", "promtool"],
     monitoring::an_open_transaction_shows_as_lag,
     spine::each_layout_with_and_without_cover,
