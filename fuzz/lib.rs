@@ -2,6 +2,7 @@
 //!
 //! They also make good seeds: `cargo +nightly fuzz run keys fuzz/corpus/keys connectors/cli/tests/frozen`
 
+use blindsieve::{Forwarded, RecordReader};
 use ed25519_dalek::{SIGNATURE_LENGTH, Signer, SigningKey};
 
 /// The bytes of a frozen file.
@@ -23,4 +24,9 @@ pub fn signed(bytes: &[u8]) -> Vec<u8> {
         SigningKey::from_bytes(unsigned(frozen!("v1/owner/identity.key")).last_chunk().unwrap());
     let body = unsigned(bytes);
     [&body[..], &key.sign(&body).to_bytes()].concat()
+}
+
+/// The records of a file, as far as they can be read.
+pub fn records(file: &[u8]) -> Vec<Forwarded> {
+    RecordReader::new(file, 1 << 16).into_iter().flatten().flatten().collect()
 }

@@ -2,11 +2,12 @@
 #![no_main]
 
 use blindsieve::*;
+use blindsieve_fuzz::{frozen, records};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let bytes = blindsieve_fuzz::signed(bytes);
-    let reader = RecordReader::new(&blindsieve_fuzz::frozen!("v2/alice.sealed")[..], 1 << 16);
-    let records: Vec<_> = reader.unwrap().flatten().step_by(2).collect();
+    let files = [&frozen!("v2/alice.sealed")[..], frozen!("v3/alice.sealed")];
+    let records = files.map(|file| records(file).remove(0));
     if let Ok(token) = PToken::from_bytes(&bytes) {
         let mut selector = Selector::new(token.stream().clone(), Budget::default());
         selector.set_time(std::time::UNIX_EPOCH).unwrap();

@@ -145,3 +145,52 @@ fn a_locked_version_2_folder_makes_new_tokens_for_its_records() {
     assert!(matches!(entry("grant"), Entry::Grant(token) if token.until().is_some()));
     assert!(matches!(entry("retirement"), Entry::Retirement(2, _)));
 }
+
+/// Generation 4 is `fast`, signed and routed, and pads a group in two parts. Producer west keeps its
+/// own key, and alice's M-token is published, encrypted to `alice.agekey`.
+const FROM_WEST: &str = "{\"id\":1,\"ward\":\"ÍCU \",\"code\":\"E11.9\",\"from\":\"west\"}\n";
+
+#[test]
+fn version_3_records_open_with_its_tokens_and_new_ones_match_them() {
+    let site = frozen(3).with("BLINDSIEVE_IDENTITY", "alice.agekey");
+    let opened = |file: &str, token: &str| {
+        let flags = "--key owner/stream.pub --producer-column from";
+        site.ok(&format!("decrypt {file} --token {token} {flags}")).stdout
+    };
+    let Entry::Token(published) = Entry::from_bytes(&site.read("token.entry")).unwrap().1 else {
+        panic!("it is an M-token")
+    };
+    site.write("published.mtoken", published.age_file());
+    for token in ["alice.mtoken", "owner/grants/alice.mtoken", "published.mtoken"] {
+        assert_eq!(opened("alice.sealed", token), FROM_WEST);
+    }
+    let with_id = site.ok("decrypt alice.sealed --token alice.mtoken --id-column row").stdout;
+    assert!(with_id.contains("800d14abc3cff12c983cd12c6995935c"));
+    site.ok(SELECT);
+    assert_eq!(opened("out/alice.sealed", "alice.mtoken"), FROM_WEST);
+
+    site.ok("signer west.secret --certificate owner/producers/west.certificate");
+    assert_eq!(site.read("west.secret"), site.read("west.signer"));
+    site.ok(&format!("{ENCRYPT} rows.jsonl --signer west.signer"));
+    site.ok(SELECT);
+    assert_eq!(opened("out/alice.sealed", "alice.mtoken"), FROM_WEST);
+}
+
+#[test]
+fn a_version_3_folder_makes_new_tokens_for_its_records() {
+    let site = frozen(3);
+    assert!(site.ok("grants --log --owner owner").stdout.contains("to the fast layout"));
+    assert!(site.owner().ledger().publishes_tokens());
+    site.ok("grant carol \"SELECT id, code WHERE id < 10 AND code <> 'none'\" --owner owner");
+    site.ok(&SELECT.replace("alice", "carol"));
+    assert_eq!(
+        site.ok(&DECRYPT.replace("alice", "carol")).stdout,
+        "{\"id\":1,\"code\":\"E11.9\"}\n{\"id\":2,\"code\":\"E11\"}\n"
+    );
+
+    let entry = |name: &str| Entry::from_bytes(&site.read(&format!("{name}.entry"))).unwrap().1;
+    assert!(matches!(entry("key"), Entry::Key(key) if key.id().generation() == 4));
+    assert!(
+        matches!(entry("grant"), Entry::Grant(token) if token.subscriber().as_str() == "alice")
+    );
+}
