@@ -55,7 +55,7 @@ def fields(row: Any) -> dict[Any, Any] | None:
         return dict(row)
     if dataclasses.is_dataclass(row) and not isinstance(row, type):
         return {name: getattr(row, name) for name in declared_names(row)}
-    return dict(row) if hasattr(type(row), "model_fields") else None
+    return dict(iter(row)) if hasattr(type(row), "model_fields") else None
 
 
 def declared_names(row: Any) -> list[str]:
@@ -109,7 +109,8 @@ def rows(table: Any) -> Iterable[Any]:
         return zipped(list(table.columns), [from_pandas(it) for _, it in table.items()])
     if hasattr(table, "to_pylist") and hasattr(table, "column_names"):
         return zipped(table.column_names, list(map(from_arrow, table.column_names, table.columns)))
-    if hasattr(table, "__arrow_c_stream__"):
+    # A pandas series of dicts is an Arrow stream too, but Arrow would make their types agree.
+    if hasattr(table, "__arrow_c_stream__") and not hasattr(table, "iloc"):
         batches = import_module("pyarrow").RecordBatchReader.from_stream(table)
         return (row for batch in batches for row in rows(batch))
     if isinstance(table, Mapping):

@@ -56,7 +56,9 @@ impl Opener {
         ctx: Option<&Bound<'py, PyAny>>,
     ) -> PyResult<Option<Bound<'py, PyDict>>> {
         let py = record.py();
-        self.open(py, &[record], ctx)?.remove(0).map_err(|error| raise(py, error))
+        self.open(py, vec![forwarded(&Values::new(py)?, &record, ctx)?])?
+            .remove(0)
+            .map_err(|error| raise(py, error))
     }
 
     /// Opens many on all cores. With `return_errors`, an error takes its record's place in the
@@ -84,22 +86,25 @@ impl Opener {
                 Err(raise(py, error.fault.because(format!("the record at index {at}: {error}"))))
             }
         };
-        in_chunks(records, |first, chunk| {
-            (first..).zip(self.open(py, chunk, None)?).map(item).collect()
-        })
+        let values = Values::new(py)?;
+        in_chunks(
+            records,
+            |_, record| forwarded(&values, record, None),
+            |first, chunk| (first..).zip(self.open(py, chunk)?).map(item).collect(),
+        )
     }
 
     /// The type of each column of the rows of the token's latest grant.
     #[getter]
     fn schema<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        self.open(py, &[], None)?;
+        self.open(py, Vec::new())?;
         schema_dict(py, self.opening.columns())
     }
 
     /// The latest generation that the token reaches.
     #[getter]
     fn generation(&self, py: Python<'_>) -> PyResult<u32> {
-        self.open(py, &[], None).map(|_| self.opening.generation())
+        self.open(py, Vec::new()).map(|_| self.opening.generation())
     }
 
     fn __getnewargs_ex__<'py>(
@@ -110,24 +115,27 @@ impl Opener {
     }
 }
 
+/// None for a tombstone.
+fn forwarded<'py>(
+    values: &Values<'py>,
+    record: &Bound<'py, PyAny>,
+    context: Option<&Bound<'py, PyAny>>,
+) -> PyResult<Option<Forwarded>> {
+    let (value, header): (Option<PyBackedBytes>, Option<PyBackedBytes>) =
+        values.helpers.call_method1("parts", (record, context))?.extract()?;
+    Ok(value.map(|value| Forwarded::new(value.to_vec(), header.and_then(|it| grant_in(&it)))))
+}
+
 impl Opener {
     fn open<'py>(
         &self,
         py: Python<'py>,
-        records: &[Bound<'py, PyAny>],
-        context: Option<&Bound<'py, PyAny>>,
+        records: Vec<Option<Forwarded>>,
     ) -> PyResult<Vec<Outcome<'py>>> {
-        let values = Values::new(py)?;
-        let (mut outcomes, mut places, mut sealed) =
-            (vec![Ok(None); records.len()], Vec::new(), Vec::new());
-        for (at, record) in records.iter().enumerate() {
-            let (value, header): (Option<PyBackedBytes>, Option<PyBackedBytes>) =
-                values.helpers.call_method1("parts", (record, context))?.extract()?;
-            if let Some(value) = value {
-                places.push(at);
-                sealed.push(Forwarded::new(value.to_vec(), header.and_then(|it| grant_in(&it))));
-            }
-        }
+        let (values, mut outcomes) = (Values::new(py)?, vec![Ok(None); records.len()]);
+        let present =
+            records.into_iter().enumerate().filter_map(|(at, record)| Some((at, record?)));
+        let (places, sealed): (Vec<_>, Vec<_>) = present.unzip();
         let opened = detached(py, |warnings| self.opening.open(&sealed, warnings))?;
         for (at, row) in places.into_iter().zip(opened.map_err(|error| raise(py, error))?) {
             outcomes[at] = match row.map(|row| row.map(|row| values.to_dict(&row)).transpose()) {

@@ -55,27 +55,32 @@ impl Sealer {
         if row.is_none() {
             return Ok(None);
         }
-        Ok(self.seal(py, std::slice::from_ref(row), None)?.pop())
+        let input = self.input(&Values::new(py)?, row, None)?;
+        Ok(self.seal(py, vec![input], None)?.pop())
     }
 
     /// Seals rows, a pandas frame or any Arrow stream on all cores: every row, or none.
     fn seal_many<'py>(&self, rows: &Bound<'py, PyAny>) -> PyResult<Vec<Bound<'py, PyBytes>>> {
         let py = rows.py();
-        let rows = Values::new(py)?.helpers.call_method1("rows", (rows,))?;
-        in_chunks(&rows, |first, chunk| self.seal(py, chunk, Some(first)))
+        let values = Values::new(py)?;
+        in_chunks(
+            &values.helpers.call_method1("rows", (rows,))?,
+            |at, row| self.input(&values, row, Some(at)),
+            |first, chunk| self.seal(py, chunk, Some(first)),
+        )
     }
 
     /// The type of each column of the latest key.
     #[getter]
     fn schema<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        self.seal(py, &[], None)?;
+        self.seal(py, Vec::new(), None)?;
         schema_dict(py, self.sealing.columns())
     }
 
     /// That of the latest key.
     #[getter]
     fn generation(&self, py: Python<'_>) -> PyResult<u32> {
-        self.seal(py, &[], None).map(|_| self.sealing.generation())
+        self.seal(py, Vec::new(), None).map(|_| self.sealing.generation())
     }
 
     fn __getnewargs_ex__<'py>(
@@ -86,27 +91,36 @@ impl Sealer {
     }
 }
 
+/// A row as JSON, and the object that it came from.
+type Input<'py> = (Vec<u8>, Bound<'py, PyAny>);
+
 impl Sealer {
+    fn input<'py>(
+        &self,
+        values: &Values<'py>,
+        row: &Bound<'py, PyAny>,
+        index: Option<usize>,
+    ) -> PyResult<Input<'py>> {
+        match values.to_json(row, &self.sealing.schema()) {
+            Ok(json) => Ok((json, row.clone())),
+            Err(Failure::Raised(error)) => Err(error),
+            Err(Failure::Refused(why)) => {
+                Err(raise(row.py(), Fault::Row.because(why).at_index(index)))
+            }
+        }
+    }
+
     /// `first` is the index of the first row, if they are part of a batch.
     fn seal<'py>(
         &self,
         py: Python<'py>,
-        rows: &[Bound<'py, PyAny>],
+        inputs: Vec<Input<'py>>,
         first: Option<usize>,
     ) -> PyResult<Vec<Bound<'py, PyBytes>>> {
-        let (values, schema) = (Values::new(py)?, self.sealing.schema());
-        let to_json = |(at, row): (usize, _)| {
-            values.to_json(row, &schema).map_err(|failure| match failure {
-                Failure::Raised(error) => error,
-                Failure::Refused(why) => {
-                    raise(py, Fault::Row.because(why).at_index(first.map(|it| it + at)))
-                }
-            })
-        };
-        let json = rows.iter().enumerate().map(to_json).collect::<PyResult<_>>()?;
+        let (json, rows): (_, Vec<_>) = inputs.into_iter().unzip();
         match detached(py, |warnings| self.sealing.seal(json, first, warnings))? {
             Ok(records) => Ok(records.iter().map(|record| PyBytes::new(py, record)).collect()),
-            Err(error) => Err(raise(py, self.naming_unknown_fields(error, &values, rows)?)),
+            Err(error) => Err(raise(py, self.naming_unknown_fields(error, &rows)?)),
         }
     }
 
@@ -114,12 +128,11 @@ impl Sealer {
     fn naming_unknown_fields(
         &self,
         mut error: Error,
-        values: &Values<'_>,
         rows: &[Bound<'_, PyAny>],
     ) -> PyResult<Error> {
         if let Some(row) = rows.first().filter(|_| error.fault == Fault::Row) {
             let declared: Vec<String> =
-                values.helpers.call_method1("declared_names", (row,))?.extract()?;
+                Values::new(row.py())?.helpers.call_method1("declared_names", (row,))?.extract()?;
             let unknown = declared.iter().filter(|name| self.sealing.refuses_field(name));
             error
                 .message

@@ -42,18 +42,21 @@ pub(crate) fn detached<T: Send>(
 }
 
 /// Gives `work` the items in chunks, each with the index of its first, and lets signals in between.
-pub(crate) fn in_chunks<'py, T>(
+/// Each is copied before the next is asked for, since a generator may refill one object.
+pub(crate) fn in_chunks<'py, C, T>(
     items: &Bound<'py, PyAny>,
-    mut work: impl FnMut(usize, &[Bound<'py, PyAny>]) -> PyResult<Vec<T>>,
+    copy: impl Fn(usize, &Bound<'py, PyAny>) -> PyResult<C>,
+    mut work: impl FnMut(usize, Vec<C>) -> PyResult<Vec<T>>,
 ) -> PyResult<Vec<T>> {
-    let (mut rest, mut results, mut size) = (items.try_iter()?.fuse(), Vec::new(), 64);
+    let mut rest = items.try_iter()?.fuse().enumerate().map(|(at, item)| copy(at, &item?));
+    let (mut results, mut size) = (Vec::new(), 64);
     loop {
         let chunk = rest.by_ref().take(size).collect::<PyResult<Vec<_>>>()?;
         if chunk.is_empty() {
             return Ok(results);
         }
         let start = Instant::now();
-        results.extend(work(results.len(), &chunk)?);
+        results.extend(work(results.len(), chunk)?);
         items.py().check_signals()?;
         size *= if 2 * start.elapsed() < CALL_TIME { 2 } else { 1 };
     }

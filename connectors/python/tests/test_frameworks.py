@@ -9,6 +9,7 @@ from datetime import date
 from pathlib import Path
 
 import duckdb
+import pandas as pd
 import polars
 import pyarrow as pa
 import pydantic
@@ -134,3 +135,17 @@ def test_a_secret_in_place_of_a_path_is_not_repeated_and_a_stranger_is_refused()
         assert secret[:16] not in str(caught.value)
     with pytest.raises(SetupError, match="not made by the owner"):
         Opener("stranger.mtoken", key="first.pub")
+
+
+def test_a_generator_may_refill_one_object():
+    def refilling(row):
+        for row["id"] in range(3):
+            yield row
+
+    records = Sealer("first.pub").seal_many(refilling(dict(ROW)))
+    assert [row["id"] for row in opened(records)] == [0, 1, 2]
+
+
+def test_a_series_of_dicts_is_not_given_one_type():
+    records = Sealer("first.pub").seal_many(pd.Series([ROW, ROW | {"id": "7"}]))
+    assert opened(records) == [ROW, ROW]
