@@ -13,7 +13,6 @@ import org.apache.kafka.common.config.ConfigException;
 import org.apache.kafka.common.header.Headers;
 import org.apache.kafka.connect.data.Schema;
 import org.apache.kafka.connect.data.SchemaAndValue;
-import org.apache.kafka.connect.errors.ConnectException;
 import org.apache.kafka.connect.errors.DataException;
 import org.apache.kafka.connect.json.JsonConverter;
 import org.apache.kafka.connect.storage.Converter;
@@ -122,19 +121,19 @@ public final class SealedConverter implements Converter {
                     if (waited % 30 == 0) {
                         LOG.warn("{}: {}; waiting", RowDeserializer.place(topic, headers), early.getMessage());
                     }
-                    Thread.sleep(1000);
-                    task.check();
                     try {
+                        Thread.sleep(1000);
+                        task.failIfAbandoned();
                         return opener.deserialize(topic, headers, value);
                     } catch (BlindsieveException.NeedsNewerToken still) {
                         continue;
+                    } catch (InterruptedException stopped) {
+                        Thread.currentThread().interrupt();
+                        throw task.failure("stopped while waiting for a newer token", stopped);
                     }
                 }
-            } catch (InterruptedException stopped) {
-                Thread.currentThread().interrupt();
-                throw new ConnectException("stopped while waiting for a newer token", stopped);
+                throw task.failure(early.getMessage() + "; replace the token, and restart the task", early);
             }
-            throw new ConnectException(early.getMessage() + "; replace the token, and restart the task", early);
         }
     }
 

@@ -9,7 +9,6 @@ import javax.management.MBeanServerNotification;
 import javax.management.Notification;
 import javax.management.NotificationListener;
 import javax.management.ObjectName;
-import org.apache.kafka.common.utils.Sanitizer;
 import org.apache.kafka.connect.errors.ConnectException;
 
 /**
@@ -22,22 +21,15 @@ import org.apache.kafka.connect.errors.ConnectException;
 final class TaskWatch implements NotificationListener, AutoCloseable {
     private static final Pattern THREAD = Pattern.compile("task-thread-(.*)-([0-9]+)");
 
-    /** Null outside a worker's task. */
-    private final ObjectName metrics;
+    private final Matcher task = THREAD.matcher(Thread.currentThread().getName());
+    private final boolean isInTask = task.matches();
     private volatile boolean isAbandoned;
 
-    private TaskWatch(ObjectName metrics) {
-        this.metrics = metrics;
-    }
+    private TaskWatch() {}
 
     static TaskWatch ofCurrentThread() {
-        Matcher task = THREAD.matcher(Thread.currentThread().getName());
-        if (!task.matches()) {
-            return new TaskWatch(null);
-        }
+        TaskWatch watch = new TaskWatch();
         try {
-            TaskWatch watch = new TaskWatch(new ObjectName("kafka.connect:type=connector-task-metrics,connector="
-                    + Sanitizer.jmxSanitize(task.group(1)) + ",task=" + task.group(2)));
             ManagementFactory.getPlatformMBeanServer().addNotificationListener(MBeanServerDelegate.DELEGATE_NAME, watch, null, null);
             return watch;
         } catch (JMException failure) {
@@ -45,19 +37,33 @@ final class TaskWatch implements NotificationListener, AutoCloseable {
         }
     }
 
-    /** An {@link Error}, since {@code errors.tolerance=all} would pass over any exception, and commit past the record. */
-    void check() {
+    void failIfAbandoned() {
         if (isAbandoned) {
-            throw new Error("the task was stopped while it waited for a newer token; its records are left for the next");
+            throw failure("the task was stopped while it waited for a newer token; its records are left for the next", null);
         }
+    }
+
+    /** In a task it throws an {@link Error}, since {@code errors.tolerance=all} would commit past the record on any exception. */
+    ConnectException failure(String message, Throwable cause) {
+        if (isInTask) {
+            throw new Error(message, cause);
+        }
+        return new ConnectException(message, cause);
     }
 
     @Override
     public void handleNotification(Notification notification, Object unused) {
-        if (notification instanceof MBeanServerNotification change && change.getMBeanName().equals(metrics)
+        if (isInTask && notification instanceof MBeanServerNotification change && isOwnMetrics(change.getMBeanName())
                 && change.getType().equals(MBeanServerNotification.UNREGISTRATION_NOTIFICATION)) {
             isAbandoned = true;
         }
+    }
+
+    /** Kafka quotes a connector's name if it has unusual characters. */
+    private boolean isOwnMetrics(ObjectName name) {
+        String connector = name.getKeyProperty("connector");
+        return "connector-task-metrics".equals(name.getKeyProperty("type")) && task.group(2).equals(name.getKeyProperty("task"))
+                && (task.group(1).equals(connector) || ObjectName.quote(task.group(1)).equals(connector));
     }
 
     @Override
@@ -65,7 +71,7 @@ final class TaskWatch implements NotificationListener, AutoCloseable {
         try {
             ManagementFactory.getPlatformMBeanServer().removeNotificationListener(MBeanServerDelegate.DELEGATE_NAME, this);
         } catch (JMException notListening) {
-            // It was outside a task, or is closed already.
+            // It is closed already.
         }
     }
 }
