@@ -86,8 +86,11 @@ pub(crate) fn spring_and_streams_skip_damage_and_no_waiting_row(_: &Broker) {
     }
     visits.hand_over_files();
     await_rows(&spring);
-    streams
-        .until("it has summed all rows", || streams.stdout().lines().any(|line| line == "Ada 21"));
+    // A row that counted twice would make the last sum larger.
+    visits.forward(100..101, "er");
+    let last_sum = || streams.stdout().lines().last()?.strip_prefix("Ada ")?.parse::<u64>().ok();
+    streams.until("it has summed all rows", || last_sum() > Some(100));
+    assert_eq!(last_sum(), Some(121));
     assert!(spring.stderr().contains("; skipped"));
 }
 
