@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use blindsieve_harness::in_repository;
+use blindsieve_harness::{eventually, in_repository};
 
 use crate::costs::ENCRYPT;
 use crate::flights;
@@ -11,6 +11,9 @@ use crate::measure::{site, wall_seconds};
 const ROWS: usize = 8000;
 
 fn built(language: &str) -> String {
+    if let Ok(path) = std::env::var(format!("BENCHED_{}", language.to_uppercase())) {
+        return path;
+    }
     let output = Command::new(in_repository("integration/bindings"))
         .args([language, "release"])
         .output()
@@ -54,4 +57,18 @@ pub(crate) fn languages() {
         let memory = numbers("memory");
         println!("| {language} | {seal:.2} | {open:.2} | {:.0}, {:.0} |", memory[0], memory[1]);
     }
+}
+
+pub(crate) fn spark() {
+    let site = site().with("PYTHONPATH", &built("python"));
+    site.init(&flights::schema("flights", &flights::USUAL), &[]);
+    site.write("rows.csv", flights::csv(5 * ROWS));
+    let command = site.spawn(ENCRYPT);
+    eventually("encrypt ends", || command.has_exited());
+    let seconds = command.cpu().as_secs_f64();
+    command.finish().succeeded();
+    let [peers, job] = ["integration/peers", "benches/in_spark.py"].map(in_repository);
+    let printed = site.shell(&format!("{} spark {}", peers.display(), job.display()));
+    let own: f64 = printed.succeeded().stdout.lines().last().unwrap().parse().unwrap();
+    println!("Spark's workers take {:.2} times the processor time of `encrypt`.", own / seconds);
 }
