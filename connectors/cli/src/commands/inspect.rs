@@ -26,7 +26,7 @@ pub(crate) struct Inspect {
 
 impl Inspect {
     pub(crate) fn run(self) -> Result<()> {
-        let (mut file, name) = files::open(Some(&self.file))?;
+        let (mut file, name) = files::open_secret(&self.file, "the file")?;
         let start = files::read_start(&mut file)?;
         let text_file =
             self.file.file_name().and_then(|it| owner_folder::describe_text_file(it.to_str()?));

@@ -29,7 +29,7 @@ pub(crate) fn open(path: Option<&Path>) -> Result<(File, String)> {
 }
 
 /// As [`open`], for a file whose content people give in place of its path.
-fn open_secret(path: &Path, what: &str) -> Result<(File, String)> {
+pub(crate) fn open_secret(path: &Path, what: &str) -> Result<(File, String)> {
     open_named(Some(path), |path| blindsieve_files::name_in_errors(path, what))
 }
 

@@ -35,7 +35,8 @@ impl TokenSource {
     /// [`Error::Io`] if the first read fails, or finds no M-token.
     pub fn file(path: impl Into<PathBuf>) -> Result<Self, Error> {
         Self::watching(path, |path| {
-            let failed = |error| Error::io(path.display(), error);
+            let failed =
+                |error| Error::io(blindsieve_files::name_in_errors(path, "the M-token"), error);
             let bytes = Zeroizing::new(fs::read(path).map_err(failed)?);
             MToken::from_bytes(&bytes)
                 .map_err(|error| failed(io::Error::new(io::ErrorKind::InvalidData, error)))
