@@ -3,7 +3,7 @@
 use super::Owner;
 use super::error::OwnerError;
 use super::grants::{GrantTerms, Reach};
-use super::ledger::{Grant, Ledger};
+use super::ledger::{Grant, Ledger, Subscription};
 use crate::name::SubscriberName;
 use crate::policy::Policy;
 use crate::wire::key::MasterKey;
@@ -62,7 +62,7 @@ impl Owner {
             gains_rows: !after.implies(&before, schema),
             loses_rows: !before.implies(&after, schema),
             gained_generations: gained.map(|key| key.public_key().id().generation()).collect(),
-            loses_history: reach == Reach::Onwards && self.ledger.reaches_back(old),
+            loses_history: reach == Reach::Onwards && self.ledger.reaches_back(name),
         }))
     }
 
@@ -89,11 +89,20 @@ impl Owner {
 }
 
 impl Ledger {
-    /// Whether a grant covers a generation that had ended before it was made.
+    /// Whether the live grant covers a generation that had ended before it was made, or before the
+    /// first of the grants that it only renewed.
     #[doc(hidden)]
-    pub fn reaches_back(&self, grant: &Grant) -> bool {
-        let next =
-            grant.generations.first().and_then(|first| self.generations.get(*first as usize));
-        next.is_some_and(|(_, made)| *made < grant.id.0)
+    pub fn reaches_back(&self, name: &SubscriberName) -> bool {
+        let grants = self.subscription(name).map_or(&[][..], Subscription::grants);
+        let renewals = grants.chunk_by(|old, new| {
+            !old.is_withdrawn
+                && old.selects_as(new)
+                && old.generations.first() == new.generations.first()
+        });
+        renewals.last().is_some_and(|run| {
+            let next =
+                run[0].generations.first().and_then(|first| self.generations.get(*first as usize));
+            next.is_some_and(|(_, made)| *made < run[0].id.0)
+        })
     }
 }

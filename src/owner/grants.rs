@@ -40,6 +40,9 @@ pub struct GrantTerms {
     pub recipient: Option<String>,
     /// Where no `recipient` is given, forgets the earlier one.
     pub drops_recipient: bool,
+    /// Where only the end or the recipient changes, the new grant also covers each generation that
+    /// the live one does, so that rows on their way are still forwarded.
+    pub keeps_generations: bool,
 }
 
 impl GrantTerms {
@@ -50,7 +53,14 @@ impl GrantTerms {
 
 impl From<Reach> for GrantTerms {
     fn from(reach: Reach) -> Self {
-        Self { reach, until: None, drops_earlier: false, recipient: None, drops_recipient: false }
+        Self {
+            reach,
+            until: None,
+            drops_earlier: false,
+            recipient: None,
+            drops_recipient: false,
+            keeps_generations: false,
+        }
     }
 }
 
@@ -91,8 +101,13 @@ impl Owner {
 
         let serial = self.record_change(format!("grant {name}"))?;
         let skipped = self.keys.len() - self.keys_within(terms.reach).len();
-        for key in &self.keys[skipped..] {
-            if let Ok(policy) = grant.compile(key.public_key().schema()) {
+        let live = self.ledger.subscription(name).and_then(Subscription::live);
+        let renewed = live.filter(|live| terms.keeps_generations && live.selects_as(&grant));
+        let kept = renewed.map(|live| live.generations.clone()).unwrap_or_default();
+        for (at, key) in self.keys.iter().enumerate() {
+            if (at >= skipped || kept.contains(&key.public_key().id().generation()))
+                && let Ok(policy) = grant.compile(key.public_key().schema())
+            {
                 grant.extend(key, &schema, serial);
                 self.ledger.deal_classes(key, [&policy]);
             }
@@ -164,6 +179,10 @@ impl Subscription {
 }
 
 impl Grant {
+    pub(super) fn selects_as(&self, other: &Self) -> bool {
+        self.policy.trim() == other.policy.trim() && self.columns == other.columns
+    }
+
     /// The policy under any generation's schema. An earlier schema may lack some of the columns.
     pub(super) fn compile(&self, schema: &Schema) -> Result<Policy, PolicyError> {
         let mut present = self.columns.clone();

@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::time::SystemTime;
 
-use anyhow::{Error, Result, anyhow};
+use anyhow::{Error, Result, anyhow, ensure};
 use blindsieve::{Ledger, ProducerName, SubscriberName, Suggestion};
 use serde::Deserialize;
 use toml::{Spanned, Value};
@@ -49,6 +49,11 @@ pub(super) struct Producer {
 impl AccessFile {
     pub(crate) fn read(path: &Path) -> Result<Self> {
         let (name, text) = (path.display().to_string(), files::read_text_within(path, FILE_BYTES)?);
+        // A failed export leaves such a file, and --prune would take it at its word.
+        ensure!(
+            !text.trim().is_empty(),
+            "{name} is empty. For no access at all, put a comment in it"
+        );
         let parsed = toml::from_str(&text);
         let mut file = Self { name, text, tables: Tables::default() };
         file.tables = parsed.map_err(|error: toml::de::Error| {
@@ -93,7 +98,7 @@ pub(crate) fn export(ledger: &Ledger) -> Result<String, std::fmt::Error> {
         if let Some(until) = grant.until() {
             writeln!(text, "until = {}", terminal::time(until))?;
         }
-        if ledger.reaches_back(grant) {
+        if ledger.reaches_back(name) {
             writeln!(text, "history = true")?;
         }
     }

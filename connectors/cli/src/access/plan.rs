@@ -57,8 +57,16 @@ impl Plan {
     ) -> Result<()> {
         const KEPT: &str = "is not in the file; --prune removes it";
         let ledger = owner.ledger().clone();
+        let current = owner.public_key().id().generation();
         for (name, subscription) in ledger.subscribers() {
-            let Some(live) = subscription.live() else { continue };
+            let Some(live) = subscription.live() else {
+                if subscription.grants().iter().any(|grant| grant.generations().contains(&current))
+                {
+                    self.lines.push(format!("remove  {name}: revoked since the last rotation"));
+                    self.rotates = true;
+                }
+                continue;
+            };
             match live.until() {
                 _ if file.tables.subscriber.contains_key(name) => {}
                 Some(until) if until <= now => self.end(owner, name, until)?,
@@ -111,7 +119,10 @@ impl Plan {
         let in_policy = |error| file.mistake(wanted.policy.span(), format!("{name}: {error}"));
 
         let difference = owner.compare(name, policy, terms.reach).map_err(in_policy)?;
+        terms.keeps_generations = difference.as_ref().is_some_and(|it| !it.loses_history);
         let before = owner.ledger().subscription(name);
+        let live = before.and_then(Subscription::live);
+        let mut left_behind = live.map(|live| live.generations().to_vec()).unwrap_or_default();
         let changes =
             difference.zip(before).map(|(it, before)| Changes::between(before, it, policy, &terms));
         if changes.as_ref().is_some_and(|changes| changes.details.is_empty()) {
@@ -136,6 +147,11 @@ impl Plan {
                 self.lines.extend(
                     changes.details.iter().map(|(_, detail)| format!("          {detail}")),
                 );
+                left_behind.retain(|generation| !grant.generations().contains(generation));
+                self.lines.extend((!left_behind.is_empty()).then(|| format!(
+                    "          rows of generation {} are no longer forwarded; `history = true` reaches them",
+                    list(&left_behind)
+                )));
                 self.rotates |= changes.has(Effect::Loss);
             }
         }

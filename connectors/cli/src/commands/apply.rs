@@ -46,14 +46,18 @@ impl Apply {
         terminal::show(&plan.lines)?;
         say_warnings(&folder, &plan)?;
         let changes = folder.owner.ledger().serial() - before;
+        if !self.dry_run {
+            match changes {
+                0 => {}
+                _ if plan.rotates => folder.save_all()?,
+                _ => folder.save(&plan.granted)?,
+            }
+            self.publish.remember(&mut folder)?;
+        }
         match (changes, self.dry_run) {
             (0, _) => say!("The folder matches {} already.", self.file.display()),
             (_, true) => say!("That would be {}. Nothing was changed.", count(changes, "change")),
             (_, false) => {
-                match plan.rotates {
-                    true => folder.save_all(),
-                    false => folder.save(&plan.granted),
-                }?;
                 say!("Made {}.", count(changes, "change"));
                 if plan.rotates {
                     say!("  {} has a new master key: back it up.", self.owner.owner.display());

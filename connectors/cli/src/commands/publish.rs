@@ -67,11 +67,17 @@ impl PublishArgs {
         Ok(options)
     }
 
-    pub(super) fn publish(&self, folder: &mut OwnerFolder, options: Options) -> Result<()> {
+    /// The ledger remembers `--with-tokens` for every later publish.
+    pub(super) fn remember(&self, folder: &mut OwnerFolder) -> Result<()> {
         if self.with_tokens && !folder.owner.ledger().publishes_tokens() {
             folder.owner.publish_tokens()?;
             folder.save(&[])?;
         }
+        Ok(())
+    }
+
+    pub(super) fn publish(&self, folder: &mut OwnerFolder, options: Options) -> Result<()> {
+        self.remember(folder)?;
         let mut publication = Publication::new(&folder.owner, |name| folder.stored_p_token(name))?;
         if folder.owner.ledger().publishes_tokens() {
             publication = publication.with_tokens(&folder.owner, folder.encrypted_tokens()?);

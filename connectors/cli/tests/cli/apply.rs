@@ -78,6 +78,33 @@ fn an_export_applies_as_no_change_even_once_a_star_means_more() {
 }
 
 #[test]
+fn a_new_end_keeps_the_rows_on_their_way_and_a_new_policy_says_that_it_does_not() {
+    let site = visits_site("");
+    site.ok(&format!("{ENCRYPT} rows.csv"));
+    site.ok("rotate --owner owner");
+    apply(&site, &entry("alice", ALICE.policy, "until = 2999-01-01"), "");
+    site.ok(SELECT);
+    assert_eq!(lines(&site.ok(DECRYPT).stdout), ALICE.expects(0..20));
+    site.ok(APPLY).said(&["matches access.toml already"]);
+    assert!(!site.ok("grants --export --owner owner").stdout.contains("history"));
+    let plan = apply(&site, &entry("alice", "SELECT id", ""), "");
+    assert!(plan.contains("rows of generation 1 are no longer forwarded"), "{plan}");
+}
+
+#[test]
+fn it_completes_a_revocation_remembers_with_tokens_and_refuses_an_empty_file() {
+    let site = visits_site("");
+    site.ok("revoke bob --owner owner");
+    for _ in 0..2 {
+        apply(&site, &entry("alice", ALICE.policy, ""), "--with-tokens");
+        assert_eq!(generation(&site), 2);
+    }
+    assert!(site.owner().ledger().publishes_tokens());
+    site.write("access.toml", "\n");
+    site.run(&format!("{APPLY} --prune")).failed_with(&["access.toml is empty"]);
+}
+
+#[test]
 fn a_mistake_names_its_line_and_changes_nothing() {
     let site = visits_site("");
     let before = fingerprint(&site);
