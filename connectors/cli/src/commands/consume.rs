@@ -14,7 +14,7 @@ use futures::{FutureExt, StreamExt};
 use crate::args::kafka::{header_columns, other_cluster};
 use crate::args::output::Format;
 use crate::args::registry::{AvroArgs, RegistryArgs};
-use crate::args::{IdentityArgs, KafkaArgs, OutputArgs, ServiceArgs, WorkArgs};
+use crate::args::{COMMAND_LINE_ONLY, IdentityArgs, KafkaArgs, OutputArgs, ServiceArgs, WorkArgs};
 use crate::settings::{KafkaSettings, UsageError};
 use crate::shutdown::{self, Shutdown};
 use crate::terminal::count;
@@ -66,7 +66,7 @@ pub(crate) struct Consume {
     header_column: Vec<String>,
     /// With --to-topic: move this stopped bridge, and exit. Any of earliest, latest and
     /// PARTITION:OFFSET, separated by commas
-    #[arg(long, value_name = "OFFSETS")]
+    #[arg(long, value_name = "OFFSETS", help_heading = COMMAND_LINE_ONLY)]
     reset_offsets: Option<OffsetReset>,
     #[command(flatten)]
     output: OutputArgs,

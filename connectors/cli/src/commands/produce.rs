@@ -11,7 +11,7 @@ use futures::{FutureExt, SinkExt};
 
 use crate::args::kafka::{header_columns, other_cluster};
 use crate::args::registry::RegistryArgs;
-use crate::args::{KafkaArgs, KeyArg, ReadArgs, SealArgs, ServiceArgs, WorkArgs};
+use crate::args::{COMMAND_LINE_ONLY, KafkaArgs, KeyArg, ReadArgs, SealArgs, ServiceArgs, WorkArgs};
 use crate::monitor::Monitor;
 use crate::progress::Progress;
 use crate::row_input::{Rejects, RowInput};
@@ -63,7 +63,7 @@ pub(crate) struct Produce {
     header_into: Vec<String>,
     /// With --from-topic: move this stopped bridge, and exit. Any of earliest, latest and
     /// PARTITION:OFFSET, separated by commas
-    #[arg(long, value_name = "OFFSETS")]
+    #[arg(long, value_name = "OFFSETS", help_heading = COMMAND_LINE_ONLY)]
     reset_offsets: Option<OffsetReset>,
     #[command(flatten)]
     seal: SealArgs,

@@ -61,6 +61,20 @@ fn the_flags_of_a_bridge_need_its_topic() {
 }
 
 #[test]
+fn offsets_are_reset_only_from_the_command_line() {
+    let site = visits_site("");
+    site.write("settings.toml", "reset-offsets = 'nonsense'");
+    for (command, part) in [
+        ("consume --key-column id", "--key-column need --to-topic"),
+        ("produce --key owner/stream.pub --from-brokers x", "--from-setting need --from-topic"),
+    ] {
+        for source in ["BLINDSIEVE_RESET_OFFSETS=nonsense", "BLINDSIEVE_CONFIG=settings.toml"] {
+            site.shell(&format!("{source} blindsieve {command}")).said(&[part]);
+        }
+    }
+}
+
+#[test]
 fn help_shows_no_secret_of_the_settings_file() {
     let site = site();
     let mut settings = String::from("oauth-command = 'echo hunter2'\nbrokers = 'shown:9092'\n");
