@@ -58,7 +58,8 @@ pub(crate) struct Consume {
     /// Stop at what the subscriber's topic held at the start
     #[arg(long)]
     until_end: bool,
-    /// With --to-topic: give each record this column's time as its timestamp
+    /// With --to-topic: give each record this column's time as its timestamp. Retention goes by
+    /// it, so Kafka may delete rows older than the topic's retention.ms at once
     #[arg(long, value_name = "COLUMN")]
     timestamp_column: Option<String>,
     /// With --to-topic: give each record a header NAME with this column's text
