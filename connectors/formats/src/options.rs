@@ -40,7 +40,7 @@ pub struct ReadOptions {
     pub max_parquet_bytes: Option<usize>,
     /// Parquet's bytes that state no type are UTF-8 text, and not read as base64.
     pub binary_as_text: bool,
-    /// A part of a partitioned table may lack a selectable column, which is then null.
+    /// A part may lack a selectable column that the table is partitioned by, which is then null.
     pub allow_missing_columns: bool,
     /// Your words for a hint, appended to its cause wherever finished text is handed out: in
     /// notices, an inferred schema's comments and dead letters. By default there are none.

@@ -51,7 +51,7 @@ pub(crate) struct ReadArgs {
     /// Memory for a Parquet file's pages [default: 256, and up to 8 for each column]
     #[arg(long, value_name = "MIB")]
     parquet_memory: Option<u32>,
-    /// Seal null for a selectable column that a part of an Avro or Parquet table lacks
+    /// Seal null where an Avro or Parquet part lacks a selectable partition column
     #[arg(long)]
     allow_missing_columns: bool,
 }

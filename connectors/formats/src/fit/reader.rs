@@ -1,3 +1,4 @@
+use std::collections::BTreeSet;
 use std::fmt;
 use std::fs::File;
 use std::io::Read;
@@ -22,6 +23,7 @@ use crate::sources::changes::{Expecting, KeyTree};
 pub struct RowReader<'a> {
     rows: Option<Rows<'a>>,
     later_parts: std::vec::IntoIter<Part>,
+    partition_columns: BTreeSet<String>,
     fitter: Fitter,
     notices: Notices,
 }
@@ -55,13 +57,15 @@ impl<'a> RowReader<'a> {
         options: &ReadOptions,
     ) -> Result<Self, ReadError> {
         let (later_parts, notices) = (dataset.parts.clone().into_iter(), Notices::of(dataset));
-        let mut reader = Self { later_parts, notices, ..Self::empty(schema, options) };
+        let partition_columns = dataset.partition_columns();
+        let mut reader = Self { later_parts, partition_columns, notices, ..Self::empty(schema, options) };
         reader.next_part().map(|()| reader)
     }
 
     fn empty(schema: &Schema, options: &ReadOptions) -> Self {
-        let (later_parts, notices) = Default::default();
-        Self { rows: None, later_parts, fitter: Fitter::new(schema.clone(), options), notices }
+        let (later_parts, partition_columns, notices) = Default::default();
+        let fitter = Fitter::new(schema.clone(), options);
+        Self { rows: None, later_parts, partition_columns, fitter, notices }
     }
 
     fn of(rows: Rows<'a>, schema: &Schema, options: &ReadOptions) -> Result<Self, ReadError> {
@@ -87,11 +91,11 @@ impl<'a> RowReader<'a> {
         checked.map_err(|error| error.in_file(part.name.as_deref()))
     }
 
-    /// Sealed as null, a column that was in a folder's name would match no subscriber.
+    /// Refuses a part that lacks a selectable column which the dataset has as a `name=value` folder.
+    /// Sealed as null, it would match no subscriber.
     fn check_partition_columns(&self, part: &Part, rows: &Rows<'_>) -> Result<(), ReadError> {
         let fields = rows.source.shape().map_or(&[][..], |shape| shape.fields());
-        if !part.may_be_partitioned
-            || self.fitter.options.allow_missing_columns
+        if self.fitter.options.allow_missing_columns
             || fields.is_empty()
         {
             return Ok(());
@@ -100,8 +104,8 @@ impl<'a> RowReader<'a> {
             fields.iter().map(|field| &field.name).chain(part.partition.iter().map(|it| &it.key));
         let keys: Vec<_> = keys.map(|key| fold(key)).collect();
         let lacking = self.fitter.schema.columns().iter().find(|column| {
-            let key = column.path().unwrap_or(column.name());
-            column.is_selectable() && !key.contains(['.', '[']) && !keys.contains(&fold(key))
+            let key = fold(column.path().unwrap_or(column.name()));
+            column.is_selectable() && self.partition_columns.contains(&key) && !keys.contains(&key)
         });
         lacking.map_or(Ok(()), |column| Err(Problem::MissingPartition.in_column(column.name())))
     }

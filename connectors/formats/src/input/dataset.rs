@@ -1,6 +1,7 @@
 //! Several files read as one, and the folders of parts that Spark, Hive and dask write.
 
 use std::cmp::Ordering;
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::io::{self, Cursor, Read, Seek, SeekFrom};
 use std::os::fd::AsFd;
@@ -10,7 +11,7 @@ use std::sync::Arc;
 use super::Rows;
 use super::partition::{self, PartitionValue};
 use crate::error::{Problem, ReadError};
-use crate::names::Wanted;
+use crate::names::{Wanted, fold};
 use crate::options::ReadOptions;
 
 /// The files that some paths name, in the order in which they are read.
@@ -20,6 +21,8 @@ pub struct Dataset {
     pub(crate) parts: Vec<Part>,
     /// How many markers and hidden files its folders have.
     pub(crate) markers: usize,
+    /// Where its files are, with links resolved.
+    real_paths: BTreeSet<PathBuf>,
 }
 
 #[derive(Clone)]
@@ -28,8 +31,6 @@ pub(crate) struct Part {
     place: Place,
     pub(crate) is_regular: bool,
     pub(crate) partition: Vec<PartitionValue>,
-    /// A column that it lacks is likely to be, or to have been, in the name of a folder.
-    pub(crate) may_be_partitioned: bool,
 }
 
 #[derive(Clone)]
@@ -45,13 +46,14 @@ impl Dataset {
     /// Each path is a file, a folder, or `-` for standard input, which is also what no path means.
     ///
     /// # Errors
-    /// If a path cannot be read, or a folder has no file or is a table that only its log describes.
+    /// If a path cannot be read, a file is reached twice, or a folder has no file or is in a table
+    /// that only its log describes.
     pub fn new(paths: &[PathBuf]) -> Result<Self, ReadError> {
         let stdin = [PathBuf::from("-")];
         let paths = if paths.is_empty() { &stdin } else { paths };
         let name =
             if let [only] = paths { name_of(only) } else { format!("{} inputs", paths.len()) };
-        let mut dataset = Self { name: Some(name), parts: Vec::new(), markers: 0 };
+        let mut dataset = Self { name: Some(name), ..Self::of_parts(Vec::new()) };
         // The folder of each part, and the deepest one that holds all that was named.
         let (mut folders, mut root) = (Vec::new(), None::<PathBuf>);
         for path in paths {
@@ -77,22 +79,28 @@ impl Dataset {
             part.partition =
                 folder.map(|folder| partition::values(&folder, depth)).unwrap_or_default();
         }
-        let has_partitions =
-            dataset.parts.iter().flat_map(|part| &part.partition).any(|value| value.is_inside);
-        dataset.parts.iter_mut().for_each(|part| part.may_be_partitioned |= has_partitions);
         Ok(dataset)
     }
 
     pub(crate) fn of_file(file: File) -> io::Result<Self> {
-        Ok(Self { name: None, parts: vec![Part::of_open(file)?], markers: 0 })
+        Ok(Self::of_parts(vec![Part::of_open(file)?]))
     }
 
     pub(crate) fn of_bytes(bytes: Vec<u8>) -> Self {
-        Self {
-            name: None,
-            parts: vec![Part::unnamed(Place::Buffered(bytes.into(), None), true)],
-            markers: 0,
-        }
+        Self::of_parts(vec![Part::unnamed(Place::Buffered(bytes.into(), None), true)])
+    }
+
+    fn of_parts(parts: Vec<Part>) -> Self {
+        Self { name: None, parts, markers: 0, real_paths: BTreeSet::new() }
+    }
+
+    /// The folded name of each `name=value` folder above any of its files, by the path that was
+    /// given or by the real one.
+    pub(crate) fn partition_columns(&self) -> BTreeSet<String> {
+        let folders = self.real_paths.iter().filter_map(|file| file.parent());
+        let real = folders.flat_map(|folder| partition::values(folder, 0));
+        let given = self.parts.iter().flat_map(|part| part.partition.clone());
+        real.chain(given).map(|value| fold(&value.key)).collect()
     }
 
     /// What to call it in a message.
@@ -122,14 +130,14 @@ impl Dataset {
     fn add(&mut self, path: &Path) -> Result<Option<PathBuf>, ReadError> {
         if path == "-" {
             let part = Part::of_open(io::stdin().as_fd().try_clone_to_owned()?.into())?;
-            self.parts.push(Part { name: Some(name_of(path)), may_be_partitioned: true, ..part });
+            self.add_part("/dev/stdin".as_ref(), Part { name: Some(name_of(path)), ..part })?;
             return Ok(None);
         }
         let (metadata, first) = (fs::metadata(path)?, self.parts.len());
         let goes_up = path.components().any(|step| step == Component::ParentDir);
         let absolute = if goes_up { path.canonicalize() } else { std::path::absolute(path) }?;
         if !metadata.is_dir() {
-            self.parts.push(Part::of_path(path, metadata.is_file()));
+            self.add_part(path, Part::of_path(path, metadata.is_file()))?;
             return Ok(absolute.parent().map(Into::into));
         }
         self.add_folder(path, &mut Vec::new())?;
@@ -141,21 +149,33 @@ impl Dataset {
         }
     }
 
+    fn add_part(&mut self, path: &Path, part: Part) -> Result<(), Problem> {
+        // An anonymous pipe has no real path.
+        if !self.real_paths.insert(path.canonicalize().unwrap_or_else(|_| path.into())) {
+            return Err(Problem::Folder("this file is among the inputs twice, by name, folder or link"));
+        }
+        self.parts.push(part);
+        Ok(())
+    }
+
     fn add_folder(&mut self, folder: &Path, above: &mut Vec<PathBuf>) -> Result<(), ReadError> {
         let real = folder.canonicalize()?;
         if above.contains(&real) {
             return Err(Problem::Folder("this is a link to a folder that holds it").into());
+        }
+        let is_unchecked = |outer: &&Path| above.last().is_none_or(|checked| checked != outer);
+        if let Some(table) = real.ancestors().take_while(is_unchecked).find(|outer| has_table_log(outer)) {
+            let problem = Problem::Folder(
+                "this is a Delta Lake, Hudi, Iceberg or Spark streaming table, whose files also \
+                 hold uncommitted or deleted rows; export it as plain Parquet",
+            );
+            return Err(ReadError::from(problem).in_file(Some(&name_of(table))));
         }
         let paths = fs::read_dir(folder)?.map(|entry| Ok(entry?.path()));
         let mut paths: Vec<_> = paths.collect::<io::Result<_>>()?;
         paths.sort_by(|one, other| {
             by_numbers(&file_name(one), &file_name(other)).then(one.cmp(other))
         });
-        if paths.iter().any(|path| is_table_log(path)) {
-            return Err(Problem::Folder(
-                "this is a Delta Lake, Hudi or Iceberg table, whose files also hold deleted rows; export it as plain Parquet",
-            ).into());
-        }
         above.push(real);
         for path in paths {
             self.add_entry(&path, above).map_err(|error| error.in_file(Some(&name_of(&path))))?;
@@ -175,7 +195,7 @@ impl Dataset {
         }
         match fs::metadata(path)? {
             entry if entry.is_dir() => self.add_folder(path, above)?,
-            entry if entry.is_file() => self.parts.push(Part::of_path(path, true)),
+            entry if entry.is_file() => self.add_part(path, Part::of_path(path, true))?,
             _ => Err(Problem::Folder("this is neither a file nor a folder"))?,
         }
         Ok(())
@@ -184,15 +204,8 @@ impl Dataset {
 
 impl Part {
     fn of_path(path: &Path, is_regular: bool) -> Self {
-        // As Spark, Arrow, dask, DuckDB and Hive name their parts.
-        let prefixes = ["part-", "part.", "data_", "00000"];
-        let name = file_name(path);
-        let may_be_partitioned = prefixes.iter().any(|prefix| {
-            name.strip_prefix(prefix)
-                .is_some_and(|rest| rest.starts_with(|next: char| next.is_ascii_digit()))
-        });
         let (name, place) = (Some(name_of(path)), Place::Path(path.into()));
-        Self { name, place, is_regular, partition: Vec::new(), may_be_partitioned }
+        Self { name, place, is_regular, partition: Vec::new() }
     }
 
     fn of_open(mut file: File) -> io::Result<Self> {
@@ -202,7 +215,7 @@ impl Part {
     }
 
     fn unnamed(place: Place, is_regular: bool) -> Self {
-        Self { name: None, place, is_regular, partition: Vec::new(), may_be_partitioned: false }
+        Self { name: None, place, is_regular, partition: Vec::new() }
     }
 
     /// A pipe that ends within `limit` bytes can afterwards be read twice, like a regular file.
@@ -250,15 +263,10 @@ fn file_name(path: &Path) -> std::borrow::Cow<'_, str> {
     path.file_name().unwrap_or_default().to_string_lossy()
 }
 
-fn is_table_log(path: &Path) -> bool {
-    let has_snapshots = || {
-        let mut entries = fs::read_dir(path).into_iter().flatten().flatten();
-        entries.any(|entry| file_name(&entry.path()).ends_with(".metadata.json"))
-    };
-    match &*file_name(path) {
-        "_delta_log" | ".hoodie" => true,
-        name => name == "metadata" && has_snapshots(),
-    }
+fn has_table_log(folder: &Path) -> bool {
+    let mut iceberg = fs::read_dir(folder.join("metadata")).into_iter().flatten().flatten();
+    ["_delta_log", ".hoodie", "_spark_metadata"].iter().any(|log| folder.join(log).exists())
+        || iceberg.any(|entry| file_name(&entry.path()).ends_with(".metadata.json"))
 }
 
 /// By their bytes, except that `part.9` comes before `part.10`.

@@ -25,6 +25,10 @@ impl Lake {
         Self(folder)
     }
 
+    fn link(&self, name: &str, target: &str) {
+        std::os::unix::fs::symlink(target, self.0.path().join(name)).unwrap();
+    }
+
     fn dataset(&self, names: &[&str]) -> Result<Dataset, ReadError> {
         Dataset::new(&names.iter().map(|name| self.0.path().join(name)).collect::<Vec<PathBuf>>())
     }
@@ -97,24 +101,33 @@ fn a_folder_above_what_is_named_counts_only_for_a_schema_with_its_column() {
 }
 
 #[test]
-fn a_part_that_lacks_a_selectable_column_is_refused_by_its_name() {
+fn a_part_that_lacks_a_selectable_column_is_refused_only_if_a_folder_has_it() {
     let one = &ids(&[1]);
     let lake = Lake::of(&[
         ("part-00.parquet", one),
-        ("old.parquet", one),
+        ("year=9/data_2024.parquet", one),
         ("t/ward=er/a", one),
         ("t/x", one),
     ]);
-    assert_refused(
-        lake.read(&["part-00.parquet"], ID_WARD, &options()),
-        "part-00.parquet: column \"ward\": the file lacks",
-    );
+    lake.link("linked", "t/ward=er/a");
+    assert_refused(lake.read(&["linked"], ID_WARD, &options()), "linked: column \"ward\": the file lacks");
     assert_refused(lake.read(&["t"], ID_WARD, &options()), "t/x: column \"ward\"");
     assert!(lake.inferred(&["t"]).notices.is_empty());
     let mut allowed = options();
     allowed.allow_missing_columns = true;
-    for (name, options) in [("old.parquet", options()), ("part-00.parquet", allowed)] {
+    for (name, options) in
+        [("part-00.parquet", options()), ("year=9/data_2024.parquet", options()), ("linked", allowed)]
+    {
         assert_eq!(lake.read(&[name], ID_WARD, &options).unwrap(), [r#"{"id":1,"ward":null}"#]);
+    }
+}
+
+#[test]
+fn a_file_that_is_reached_twice_is_refused() {
+    let lake = Lake::of(&[("t/a", &ids(&[1]))]);
+    lake.link("linked", "t");
+    for names in [["t/a", "t/a"], ["t", "t/a"], ["t", "linked"]] {
+        assert_refused(lake.read(&names, ID_WARD, &options()), "/a: this file is among the inputs twice");
     }
 }
 
@@ -123,15 +136,21 @@ fn what_is_no_plain_table_is_refused() {
     let lake = Lake::of(&[
         ("delta/_delta_log/0.json", b"{}"),
         ("iceberg/metadata/v1.metadata.json", b"{}"),
+        ("delta/ward=er/a.csv", b"id\n1\n"),
+        ("iceberg/data/ward=er/a.csv", b"id\n1\n"),
+        ("sink/_spark_metadata/0", b"v1"),
         ("empty/_SUCCESS", b""),
         ("stray/ward=er/manifest.json", br#"{"files":2}"#),
         ("ragged/ward=er/a.csv", b"id,n\n1,2\n3\n"),
         ("loop/a.csv", b""),
     ]);
-    std::os::unix::fs::symlink(".", lake.0.path().join("loop/again")).unwrap();
+    lake.link("loop/again", ".");
     for (name, part) in [
         ("delta", "deleted rows"),
         ("iceberg", "deleted rows"),
+        ("delta/ward=er", "delta: this is a Delta Lake"),
+        ("iceberg/data/ward=er", "deleted rows"),
+        ("sink", "uncommitted"),
         ("empty", "no file"),
         ("stray", "manifest.json: line 1: expected an object with some column"),
         ("ragged", "a.csv: line 3, column \"n\": the header has 2 fields"),
