@@ -67,6 +67,7 @@ impl Fitter {
     }
 
     fn fit_given(&mut self, raw: &RawRow, given: &[(usize, Value)]) -> Result<Row, ReadError> {
+        raw.origin.iter().for_each(|file| self.warnings.enter_file(file, &self.schema));
         let values = match &raw.content {
             Content::Fields(header, fields) => {
                 header.check_width(fields, &self.options).and_then(|()| {

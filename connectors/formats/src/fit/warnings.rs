@@ -1,7 +1,10 @@
 //! Warnings about JSON that fits its schema, but perhaps not as its owner meant.
 
+use std::sync::Arc;
+
 use blindsieve::{Schema, Value};
 
+use crate::raw::Origin;
 use crate::types::logical::PLACEHOLDERS;
 
 /// Where one row has a column.
@@ -23,6 +26,7 @@ const PLACEHOLDER: &str = "Debezium sent its placeholder for an unchanged value,
 struct Tally {
     was_found: bool,
     was_missing: bool,
+    has_warned_absent: bool,
     /// Since it was last taken.
     missing: u64,
     warned_of: Vec<String>,
@@ -32,11 +36,38 @@ struct Tally {
 pub(super) struct ColumnWarnings {
     tallies: Vec<Tally>,
     pending: Vec<(usize, String)>,
+    /// The file of the latest row.
+    file: Option<Arc<Origin>>,
+    has_several_files: bool,
 }
 
 impl ColumnWarnings {
     pub(super) fn new(schema: &Schema) -> Self {
-        Self { tallies: vec![Tally::default(); schema.columns().len()], pending: Vec::new() }
+        let tallies = vec![Tally::default(); schema.columns().len()];
+        Self { tallies, pending: Vec::new(), file: None, has_several_files: false }
+    }
+
+    /// Selectable columns are tallied for each file, so that one which has a column does not hide
+    /// that another lacks it.
+    pub(super) fn enter_file(&mut self, file: &Arc<Origin>, schema: &Schema) {
+        if self.file.as_ref().is_some_and(|latest| Arc::ptr_eq(latest, file)) {
+            return;
+        }
+        self.has_several_files = self.file.is_some();
+        for (at, _) in schema.columns().iter().enumerate().filter(|(_, column)| column.is_selectable()) {
+            self.warn_if_absent(at, true);
+            (self.tallies[at].was_found, self.tallies[at].was_missing) = (false, false);
+        }
+        self.file = Some(file.clone());
+    }
+
+    fn warn_if_absent(&mut self, column: usize, is_selectable: bool) {
+        let tally = &mut self.tallies[column];
+        if tally.was_missing && !tally.was_found && !std::mem::replace(&mut tally.has_warned_absent, true) {
+            let file = self.file.as_ref().filter(|_| is_selectable && self.has_several_files);
+            let place = file.map(|file| format!("in {}, ", file.name)).unwrap_or_default();
+            self.pending.push((column, place + ABSENT));
+        }
     }
 
     pub(super) fn examine(&mut self, presence: &[Presence], values: &[Value]) {
@@ -69,10 +100,8 @@ impl ColumnWarnings {
     }
 
     pub(super) fn take_notices(&mut self, schema: &Schema) -> Vec<String> {
-        for at in 0..self.tallies.len() {
-            if self.tallies[at].was_missing && !self.tallies[at].was_found {
-                self.warn(at, ABSENT);
-            }
+        for (at, column) in schema.columns().iter().enumerate() {
+            self.warn_if_absent(at, column.is_selectable());
         }
         let notice = |(at, warning): (usize, _)| {
             format!("column {:?}: {warning}", schema.columns()[at].name())

@@ -123,6 +123,20 @@ fn a_part_that_lacks_a_selectable_column_is_refused_only_if_a_folder_has_it() {
 }
 
 #[test]
+fn a_file_with_a_selectable_column_does_not_hide_that_another_lacks_it() {
+    let lake = Lake::of(&[("new", br#"{"id":1,"ward":"er"}"#), ("old", &ids(&[2]))]);
+    let schema = Schema::from_toml(ID_WARD).unwrap();
+    for names in [["new", "old"], ["old", "new"]] {
+        let mut fitter = Fitter::new(schema.clone(), &options());
+        for raw in RowReader::of_dataset(&lake.dataset(&names).unwrap(), &schema, &options()).unwrap() {
+            fitter.fit(&raw.unwrap()).unwrap();
+        }
+        let notices = fitter.take_notices();
+        assert!(matches!(&notices[..], [only] if only.contains("/old, no row")), "{notices:?}");
+    }
+}
+
+#[test]
 fn a_file_that_is_reached_twice_is_refused() {
     let lake = Lake::of(&[("t/a", &ids(&[1]))]);
     lake.link("linked", "t");
