@@ -24,25 +24,25 @@ pub(super) struct Walk<'a> {
     /// Values that were refused. The walk goes on, so that all of them are known.
     refusals: Vec<Refusal>,
     warnings: &'a mut ColumnWarnings,
-    /// The columns whose values come from elsewhere.
+    /// Columns that the caller fills, as from a record's key. The row's own values are ignored.
     given: &'a [(usize, Value)],
 }
 
 struct Refusal {
     column: usize,
-    /// One by JSONPath is void if a key of that very spelling comes too.
+    /// A refusal of `a[0]` as a JSONPath is dropped if the row also has the literal key `"a[0]"`.
     reading: Reading,
     error: ReadError,
 }
 
-/// A place in the row, as the stream's schema and the source's see it.
+/// A position in the row: the columns at and below it, and the type that the source gives it.
 #[derive(Clone, Copy)]
 struct Place<'a> {
     node: &'a Paths,
     shape: &'a Shape,
     caveat: Option<&'a str>,
-    /// Whether what is no column is left out here.
-    drops: bool,
+    /// Whether keys that match no column are ignored here, rather than refused.
+    drops_extra: bool,
 }
 
 impl<'a> Walk<'a> {
@@ -66,14 +66,15 @@ impl<'a> Walk<'a> {
         shape: &Shape,
         expecting: Expecting,
     ) -> Result<(), ReadError> {
-        let ending = self.start(root, event, shape, expecting).err();
+        let fatal = self.start(root, event, shape, expecting).err();
         self.given.iter().for_each(|(column, _)| self.presence[*column] = Presence::Found);
-        let stands = |refusal: &Refusal| {
+        // After a fatal error, the literal key that overrides a JSONPath may not have been reached.
+        let still_applies = |refusal: &Refusal| {
             refusal.reading == Reading::Keys
-                || ending.is_none() && self.readings[refusal.column] != Reading::Keys
+                || fatal.is_none() && self.readings[refusal.column] != Reading::Keys
         };
-        self.refusals.retain(stands);
-        let errors = self.refusals.drain(..).map(|refusal| refusal.error).chain(ending);
+        self.refusals.retain(still_applies);
+        let errors = self.refusals.drain(..).map(|refusal| refusal.error).chain(fatal);
         ReadError::first_of(errors).map_or(Ok(()), Err)
     }
 
@@ -84,26 +85,26 @@ impl<'a> Walk<'a> {
         shape: &Shape,
         expecting: Expecting,
     ) -> Result<(), ReadError> {
-        let drops = self.schema.drops_extra_fields();
-        let place = Place { node: root, shape, caveat: None, drops };
+        let drops_extra = self.schema.drops_extra_fields();
+        let place = Place { node: root, shape, caveat: None, drops_extra };
         let wrapper = Place { shape: &Shape::Unknown, ..place };
         let row = event.payload.as_ref().unwrap_or(&event.outer);
         match event.payload.as_ref().map(|payload| expecting.start(root, payload)) {
             None if event.schema.is_some() => self.object(wrapper, &event.outer, "", None)?,
             Some(Start::Wrapper) => self.object(wrapper, &event.outer, "", None)?,
             Some(Start::ThroughPayload) => {
-                root.get("payload").map_or(Ok(()), |node| check_has_column(node, row, drops))?;
+                root.get("payload").map_or(Ok(()), |node| check_has_column(node, row, drops_extra))?;
                 self.object(wrapper, &event.outer, "", Some((row, shape)))?;
             }
             None | Some(Start::Payload) => {
-                check_has_column(root, row, drops)?;
+                check_has_column(root, row, drops_extra)?;
                 self.object(place, row, "", None)?;
             }
         }
         Ok(())
     }
 
-    /// `payload` is the wrapper's member of that name, which is parsed already.
+    /// If `object` is Connect's wrapper, `payload` is its parsed `payload` member, with its type.
     fn object(
         &mut self,
         place: Place<'_>,
@@ -114,20 +115,20 @@ impl<'a> Walk<'a> {
         let node = place.node;
         let matches = object.iter().map(|(key, _)| node.keys.matching(key));
         let assigned =
-            names::assign(matches, node.children.len(), place.drops, self.options.duplicates);
+            names::assign(matches, node.children.len(), place.drops_extra, self.options.duplicates);
         for ((key, value), assigned) in object.iter().zip(assigned) {
             let path = || format!("{above}{key}");
-            let found = match assigned {
-                Assigned::To(found) => found,
+            let matched = match assigned {
+                Assigned::To(matched) => matched,
                 Assigned::Overridden => continue,
                 Assigned::Duplicate => return Err(Problem::Duplicate.in_column(&path())),
-                _ if place.drops || key == BRANCH && matches!(place.shape, Shape::Union) => {
+                _ if place.drops_extra || key == BRANCH && matches!(place.shape, Shape::Union) => {
                     continue;
                 }
                 _ => return Err(Problem::UnknownField(node.keys.suggest(key)).in_column(&path())),
             };
-            let (node, (shape, caveat)) = (&node.children[found.index], place.shape.member(key));
-            if found.likeness == Likeness::ButForUnderscore {
+            let (node, (shape, caveat)) = (&node.children[matched.index], place.shape.member(key));
+            if matched.likeness == Likeness::ButForUnderscore {
                 node.each_column(&mut |column, _| self.warnings.warn(column, UNDERSCORE));
             }
             match payload.filter(|_| key == "payload" && node.is_nested()) {
@@ -157,8 +158,8 @@ impl<'a> Walk<'a> {
                 self.refusals.extend(error.map(|error| Refusal { column, reading, error }));
             }
         }
-        // A column that holds the whole value leaves nothing of it out.
-        place.drops |= !node.columns.is_empty();
+        // A column takes this whole value, so no key inside it is unknown.
+        place.drops_extra |= !node.columns.is_empty();
         self.descend(place, json, path)
     }
 
@@ -183,11 +184,6 @@ impl<'a> Walk<'a> {
             _ if json.starts_with(Unreadable::Unsupported.opening()) => {
                 Unreadable::check(json).map_err(|problem| problem.in_column(&path()))
             }
-            _ if let Some(inner) = embedded(json) => self.descend(
-                Place { shape: &Shape::Unknown, ..place },
-                object_text(inner.as_bytes())?,
-                path,
-            ),
             _ if has_keys && json.starts_with('{') => self.object(
                 place,
                 &Object::parse(json, self.options.duplicates)?,
@@ -195,22 +191,41 @@ impl<'a> Walk<'a> {
                 None,
             ),
             _ if has_elements && json.starts_with('[') => self.array(place, json, &path()),
-            _ => {
-                let refusal = || {
-                    Problem::Expected(if has_keys { "a JSON object" } else { "a JSON array" })
-                        .in_column(&path())
-                };
-                let mut is_certain = false;
-                let mut defer = |column, reading| match reading {
-                    Reading::JsonPath => {
-                        self.refusals.push(Refusal { column, reading, error: refusal() })
-                    }
-                    Reading::Keys => is_certain = true,
-                };
-                node.below().for_each(|inner| inner.each_column(&mut defer));
-                if is_certain { Err(refusal()) } else { Ok(()) }
-            }
+            _ => match embedded(json).map(|text| self.embedded(place, &text, path)) {
+                Some(Ok(())) => Ok(()),
+                // An error that names no column is one of syntax, so this is ordinary text.
+                Some(Err(cause)) if cause.column().is_some() => self.refuse_below(node, Some(cause), path),
+                _ => self.refuse_below(node, None, path),
+            },
         }
+    }
+
+    /// Descends into the JSON that a string holds.
+    fn embedded(&mut self, place: Place<'_>, text: &str, path: &dyn Fn() -> String) -> Result<(), ReadError> {
+        let json = object_text(text.as_bytes()).map_err(|problem| problem.in_column(&path()))?;
+        self.descend(Place { shape: &Shape::Unknown, ..place }, json, path)
+    }
+
+    /// Refuses the columns below a value that cannot be descended into. For those that are reached
+    /// only as a JSONPath it is deferred, since a literal key may yet give them a value.
+    fn refuse_below(
+        &mut self,
+        node: &Paths,
+        mut cause: Option<ReadError>,
+        path: &dyn Fn() -> String,
+    ) -> Result<(), ReadError> {
+        let expected = if node.children.is_empty() { "a JSON array" } else { "a JSON object" };
+        let mut error = || cause.take().unwrap_or_else(|| Problem::Expected(expected).in_column(&path()));
+        let mut columns = Vec::new();
+        for inner in node.below() {
+            inner.each_column(&mut |column, reading| columns.push((column, reading)));
+        }
+        if columns.iter().any(|(_, reading)| *reading == Reading::Keys) {
+            return Err(error());
+        }
+        let deferred = |(column, reading)| Refusal { column, reading, error: error() };
+        self.refusals.extend(columns.into_iter().map(deferred));
+        Ok(())
     }
 
     fn array(&mut self, place: Place<'_>, json: &str, above: &str) -> Result<(), ReadError> {
@@ -224,7 +239,7 @@ impl<'a> Walk<'a> {
                     value.get(),
                     &path,
                 )?,
-                None if place.drops => {}
+                None if place.drops_extra => {}
                 None => return Err(Problem::UnknownField(Default::default()).in_column(&path())),
             }
         }
@@ -254,13 +269,13 @@ impl<'a> Walk<'a> {
 }
 
 /// With extra fields dropped, an object of another shape would become a row of nulls.
-fn check_has_column(node: &Paths, object: &Object<'_>, drops: bool) -> Result<(), ReadError> {
+fn check_has_column(node: &Paths, object: &Object<'_>, drops_extra: bool) -> Result<(), ReadError> {
     if object.members.is_empty() || object.iter().any(|(key, _)| node.get(key).is_some()) {
         return Ok(());
     }
     match object.iter().find(|(_, value)| is_array_of_objects(value)) {
         Some((key, _)) => Err(Problem::Wrapped.in_column(key)),
-        None if drops => Err(Problem::Expected("an object with some column of the schema").into()),
+        None if drops_extra => Err(Problem::Expected("an object with some column of the schema").into()),
         None => Ok(()),
     }
 }

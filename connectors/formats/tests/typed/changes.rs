@@ -98,3 +98,17 @@ fn a_key_spelt_like_a_json_path_is_read_whatever_that_path_would_find() {
         "expected a JSON array",
     );
 }
+
+#[test]
+fn text_that_only_starts_like_json_is_text() {
+    for text in ["[urgent] call", "{name}", "[1, 2]", &"[".repeat(100)] {
+        let row = format!(r#"{{"a":"{text}","a[0]":1}}"#);
+        let columns = schema(&[("a", "text"), ("a[0]", "integer")]);
+        assert_eq!(read(row.as_bytes(), &columns).unwrap(), [row.clone()]);
+        let lines = read(row.as_bytes(), &schema(&[("a[0]", "integer")])).unwrap();
+        assert_eq!(lines, [r#"{"a[0]":1}"#]);
+    }
+    assert_refused(read(br#"{"a":"{x"}"#, &schema(&[("a.b", "text")])), "\"a\": expected a JSON object");
+    let event = br#"{"after":"{name}","source":{},"op":"c"}"#;
+    assert!(read_inferred(event).unwrap()[0].contains("{name}"));
+}

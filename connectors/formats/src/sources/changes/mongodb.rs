@@ -12,7 +12,7 @@ pub(crate) fn document(row: &Object<'_>, key: &str) -> Option<String> {
     let is_event =
         || row.get("op").and(row.get("source")).is_some_and(|source| source.starts_with('{'));
     let image = (matches!(key, "before" | "after") && is_event()).then(|| row.get(key))??;
-    embedded(image).filter(|document| document.starts_with('{'))
+    embedded(image).filter(|document| Object::parse(document, Duplicates::First).is_ok())
 }
 
 /// The plain JSON for a value such as `{"$numberLong": "1"}`.
