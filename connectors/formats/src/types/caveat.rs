@@ -1,8 +1,8 @@
 //! Warnings about fields whose values are decoded rightly, but may not mean what they seem to.
 
-pub(crate) const ZERO_FOR_NULL: &str = "Confluent's Protobuf converter sends 0, false or empty in \
-    place of NULL, which policies then match, unless it has optional.for.nullables=true; with a \
-    default in the table it also needs ignore.default.for.nullables=true";
+pub(crate) const ZERO_FOR_NULL: &str = "it is not optional, so a NULL arrives as 0, false or empty, \
+    which policies then match; Confluent's Protobuf converter needs optional.for.nullables=true, \
+    and with a default in the table also ignore.default.for.nullables=true";
 
 pub(crate) const CONNECT_MODE: &str = "with time.precision.mode=connect, Debezium sends a time \
     without a zone as if it were UTC, so no time zone is applied to it; unless the database keeps \

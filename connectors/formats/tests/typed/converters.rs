@@ -56,7 +56,7 @@ fn protobuf_s_zero_for_null_is_warned_of_unless_the_converter_keeps_nulls() {
     };
     assert!(warned("op", "").contains("optional.for.nullables=true"));
     assert_eq!(warned("op", "optional int32 age = 2;"), "");
-    assert_eq!(warned("note", ""), "");
+    assert_eq!(warned("note", ""), warned("op", ""));
 }
 
 #[test]

@@ -22,10 +22,6 @@ pub(super) struct Writer {
 impl Writer {
     pub(super) fn of(root: &MessageDescriptor) -> Self {
         let file = root.parent_file();
-        let is_debezium = is_envelope(root);
-        // It names a message so for a flattened event, and where Connect gives no name.
-        let is_converter =
-            is_debezium || root.name() == "Value" || root.name().starts_with("ConnectDefault");
         let keeps_null = |field: FieldDescriptor| {
             let field = field.field_descriptor_proto();
             let is_wrapper = field.type_name().starts_with(".google.protobuf.")
@@ -35,9 +31,9 @@ impl Writer {
         let mut own =
             root.parent_pool().all_messages().filter(|message| message.parent_file() == file);
         Self {
-            is_debezium,
-            sends_zero_for_null: is_converter
-                && !own.any(|message| message.fields().any(keeps_null)),
+            is_debezium: is_envelope(root),
+            // The converter takes any name that Connect gives it, so no name rules it out.
+            sends_zero_for_null: !own.any(|message| message.fields().any(keeps_null)),
         }
     }
 
