@@ -52,7 +52,7 @@ pub(crate) struct Produce {
     /// With --from-topic: stop at what the topic held at the start
     #[arg(long)]
     until_end: bool,
-    /// With --from-topic: seal each record's key in COLUMN
+    /// With --from-topic: seal each record's key, which must be text, in COLUMN
     #[arg(long, value_name = "COLUMN")]
     key_into: Option<String>,
     /// With --from-topic: seal each record's timestamp in COLUMN

@@ -135,6 +135,13 @@ impl Fitter {
         size.map(|_| row).map_err(|problem| raw.locate(problem.into()))
     }
 
+    /// The error of a record that [holds no row](ReadError::no_row), without fitting one that does.
+    #[doc(hidden)]
+    pub fn no_row(&self, raw: &RawRow) -> Option<ReadError> {
+        let error = self.expecting.parse(raw, self.options.duplicates).err();
+        error.filter(|error| error.no_row().is_some())
+    }
+
     fn placement(&mut self, header: &Arc<Header>) -> Result<Placement, ReadError> {
         if let Some((latest, known)) = &self.placement
             && Arc::ptr_eq(latest, header)

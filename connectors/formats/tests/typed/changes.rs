@@ -54,6 +54,8 @@ fn what_holds_no_row_is_counted_and_passed_over() {
         Fitter::new(Schema::from_toml(&schema(&[("after.id", "integer")])).unwrap(), &options());
     let refusal = fitter.fit(&RawRow::from_json(others[0].into())).unwrap_err();
     assert_eq!(refusal.no_row(), Some(NoRow::Heartbeat));
+    let has_no_row = |json: &str| fitter.no_row(&RawRow::from_json(json.into())).is_some();
+    assert_eq!([others[0], "null", &insert(), "{"].map(has_no_row), [true, true, false, false]);
     assert_eq!(read(others[0].as_bytes(), &schema(&[("ts_ms", "integer")])).unwrap(), [others[0]]);
 }
 

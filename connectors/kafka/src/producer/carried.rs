@@ -63,26 +63,49 @@ impl Carried {
         envelope: &Envelope,
     ) -> Result<Vec<(usize, Value)>, Error> {
         let value = |Column { part, index, kind }: &Column| {
-            let parse = |bytes: &[u8]| Value::parse(*kind, str::from_utf8(bytes).ok()?).ok();
-            let parse_time = |millis: i64| match kind {
-                ColumnType::Integer => parse(millis.to_string().as_bytes()),
-                _ => parse(Timestamp::from_millisecond(millis).ok()?.to_string().as_bytes()),
+            let parse = |bytes: &[u8]| parse(*kind, bytes);
+            let parse_time = |millis: i64| match Timestamp::from_millisecond(millis) {
+                Ok(time) if *kind == ColumnType::Timestamp => parse(time.to_string().as_bytes()),
+                Err(_) if *kind == ColumnType::Timestamp => Err("is out of range".into()),
+                _ => parse(millis.to_string().as_bytes()),
             };
             let parsed = match part {
                 Part::Key => envelope.key.as_deref().map(parse),
                 Part::Timestamp => envelope.timestamp.map(parse_time),
                 Part::Header(name) => envelope.header(name).map(parse),
             };
-            let unfit = || {
+            let unfit = |why| {
                 let what = match part {
                     Part::Key => "its key".into(),
                     Part::Timestamp => "its timestamp".into(),
                     Part::Header(name) => format!("its header {name:?}"),
                 };
-                Error::Uncarried(at.clone(), format!("{what} is no value of type {kind}, in UTF-8"))
+                Error::Uncarried(at.clone(), format!("{what} {why}"))
             };
-            Ok((*index, parsed.map_or(Ok(Value::NULL), |value| value.ok_or_else(unfit))?))
+            Ok((*index, parsed.unwrap_or(Ok(Value::NULL)).map_err(unfit)?))
         };
         self.0.iter().map(value).collect()
+    }
+}
+
+fn parse(kind: ColumnType, bytes: &[u8]) -> Result<Value, String> {
+    // A registry's framing and Kafka's binary integers have NULs, and may still be valid UTF-8.
+    if bytes.contains(&0) {
+        return Err("is binary or in a schema registry's framing, and only text is read".into());
+    }
+    let value = str::from_utf8(bytes).ok().and_then(|text| Value::parse(kind, text).ok());
+    value.ok_or_else(|| format!("is no value of type {kind}, in UTF-8"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_framed_or_binary_key_is_no_text() {
+        assert!(parse(ColumnType::Text, b"abc").is_ok());
+        for key in [&b"\0\0\0\0\x01\x06abc"[..], &7_i64.to_be_bytes()] {
+            assert!(parse(ColumnType::Text, key).is_err_and(|why| why.contains("binary")));
+        }
     }
 }

@@ -117,8 +117,12 @@ impl Sealing {
         raw: &RawRow,
         input: &Input,
     ) -> Result<Result<Row, ReadError>, Error> {
-        let given = self.current.carried.values(&input.position, &input.envelope)?;
-        Ok(self.current.fitter.fit_with(raw, self.options.budget.record_bytes, &given))
+        let Generation { carried, fitter, .. } = &mut self.current;
+        match carried.values(&input.position, &input.envelope) {
+            Ok(given) => Ok(fitter.fit_with(raw, self.options.budget.record_bytes, &given)),
+            // A heartbeat or the like is skipped, whatever its key and headers are.
+            Err(error) => fitter.no_row(raw).map(Err).ok_or(error),
+        }
     }
 
     pub(super) fn seal(&mut self, rows: &[Row]) -> Result<Vec<Output>, Error> {
