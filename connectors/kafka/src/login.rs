@@ -158,7 +158,8 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 /// Reads a cluster's Kafka settings again, after authentication has failed.
 ///
-/// Only `sasl.*` and `ssl.*` are taken from it. Files that those name are read again without it.
+/// Its `sasl.*` and `ssl.*` settings replace all the earlier ones, and the rest is ignored. Files
+/// that those name are read again without it.
 #[derive(Clone)]
 pub struct Reload(Arc<dyn Fn() -> Result<ClientConfig, AnyError> + Send + Sync>);
 
@@ -171,6 +172,15 @@ impl Reload {
         + 'static,
     ) -> Self {
         Self(Arc::new(read))
+    }
+
+    pub(crate) fn with_defaults_of(&self, login: Option<&Login>) -> Self {
+        let (reload, login) = (self.clone(), login.cloned());
+        Self::new(move || {
+            let mut config = reload.call()?;
+            login.iter().for_each(|login| login.set_defaults(&mut config));
+            Ok(config)
+        })
     }
 
     pub(crate) fn call(&self) -> Result<ClientConfig, AnyError> {

@@ -137,7 +137,8 @@ impl Config {
         let is_debugging = settings.get("debug").is_some();
         let level = if is_debugging { RDKafkaLogLevel::Debug } else { RDKafkaLogLevel::Warning };
         settings.remove("group.id").set_log_level(level);
-        let credentials = Arc::new(Credentials::new(&settings, reload.cloned()));
+        let reload = reload.map(|reload| reload.with_defaults_of(login));
+        let credentials = Arc::new(Credentials::new(&settings, reload));
         let (login, first_fingerprint) = (login.cloned(), credentials.fingerprint());
         let config = Self { settings, login, credentials, first_fingerprint }.with_defaults(COMMON);
         if config.brokers().is_empty() {
@@ -213,8 +214,12 @@ impl Config {
         let client =
             Closing::new(client.map_err(|error| match Error::kafka(&error, "client") {
                 mistake if fingerprint == self.first_fingerprint => mistake,
-                // A certificate and its key are not replaced in one step.
-                error => Error::Unavailable(format!("the new credentials cannot be used: {error}")),
+                // A certificate and its key are not replaced in one step, and the settings may
+                // have been read while they were being written.
+                error => {
+                    self.credentials.reload();
+                    Error::Unavailable(format!("the new credentials cannot be used: {error}"))
+                }
             })?);
         self.login.iter().try_for_each(|login| self.supply_tokens(login, &client))?;
         Ok(client)

@@ -21,24 +21,28 @@ type Settings = BTreeMap<String, Zeroizing<String>>;
 /// The `sasl.*` and `ssl.*` settings for one cluster, which all its clients share.
 pub(super) struct Credentials {
     settings: Mutex<Settings>,
+    /// Those at the start, which the clients' base configuration still has.
+    first_keys: Vec<String>,
     reload: Option<Reload>,
 }
 
 impl Credentials {
     pub(super) fn new(config: &ClientConfig, reload: Option<Reload>) -> Self {
-        Self { settings: Mutex::new(credentials_in(config)), reload }
+        let settings = credentials_in(config);
+        Self { first_keys: settings.keys().cloned().collect(), settings: settings.into(), reload }
     }
 
     /// Asks the caller for its settings again.
     pub(super) fn reload(&self) {
         match self.reload.as_ref().map(Reload::call) {
-            Some(Ok(config)) => self.lock().extend(credentials_in(&config)),
+            Some(Ok(config)) => *self.lock() = credentials_in(&config),
             Some(Err(error)) => tracing::warn!("{error}; keeping the credentials read before"),
             None => {}
         }
     }
 
     pub(super) fn apply_to(&self, config: &mut ClientConfig) {
+        self.first_keys.iter().for_each(|key| _ = config.remove(key));
         self.lock().iter().for_each(|(key, value)| _ = config.set(key, &**value));
     }
 
@@ -80,7 +84,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_new_file_or_password_shows_and_no_other_setting_is_taken() {
+    fn a_new_file_or_a_new_or_removed_credential_shows_and_no_other_setting_is_taken() {
         let authority = tempfile::NamedTempFile::new().unwrap();
         let mut config = ClientConfig::new();
         config
@@ -98,5 +102,6 @@ mod tests {
         assert!(first != second && second != credentials.fingerprint());
         credentials.apply_to(&mut config);
         assert_eq!([config.get("sasl.password"), config.get("acks")], [Some("new"), None]);
+        assert_eq!(config.get("ssl.ca.location"), None);
     }
 }
