@@ -124,7 +124,8 @@ impl OffsetStore {
         let each = (0..=last).map(|at| offsets.get(&at).map(i64::to_string).unwrap_or_default());
         let each = each.collect::<Vec<_>>().join(",");
         let metadata = format!("{} {} {each}", self.incarnation.metadata(), self.topic);
-        format!("{metadata:,<0$}", self.reserved)
+        let padding = ",".repeat(self.reserved.saturating_sub(metadata.len()));
+        metadata + &padding
     }
 
     fn read_anchor_metadata(&self, metadata: &str) -> Result<Committed, Error> {
@@ -225,7 +226,7 @@ mod tests {
     #[test]
     fn padding_changes_no_offset_and_dropped_metadata_is_no_fresh_start() {
         let (mut store, offsets) = (store("a", "t", 1), Offsets::from([(0, 7)]));
-        let length = store.reserve(&[(0, 0..1_000_000), (1, 0..500)].into());
+        let length = store.reserve(&[(0, 0..1_000_000), (70_000, 0..500)].into());
         let metadata = store.anchor_metadata(&offsets);
         assert_eq!(
             (metadata.len(), store.read_anchor_metadata(&metadata).unwrap().offsets),
