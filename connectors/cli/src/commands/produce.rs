@@ -11,7 +11,9 @@ use futures::{FutureExt, SinkExt};
 
 use crate::args::kafka::{header_columns, other_cluster};
 use crate::args::registry::RegistryArgs;
-use crate::args::{COMMAND_LINE_ONLY, KafkaArgs, KeyArg, ReadArgs, SealArgs, ServiceArgs, WorkArgs};
+use crate::args::{
+    COMMAND_LINE_ONLY, KafkaArgs, KeyArg, ReadArgs, SealArgs, ServiceArgs, WorkArgs,
+};
 use crate::monitor::Monitor;
 use crate::progress::Progress;
 use crate::row_input::{Rejects, RowInput};

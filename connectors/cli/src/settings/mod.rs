@@ -145,7 +145,10 @@ fn read(path: &Path, command: &Command) -> Result<Table, String> {
 fn with_sources(arg: Arg, tables: &[&Table]) -> Arg {
     let Some(long) = arg.get_long().map(str::to_owned) else { return arg };
     // Such flags do something once, like adding a way of unlocking or resetting offsets.
-    if arg.get_help_heading().is_some_and(|heading| heading.ends_with(crate::args::COMMAND_LINE_ONLY)) {
+    if arg
+        .get_help_heading()
+        .is_some_and(|heading| heading.ends_with(crate::args::COMMAND_LINE_ONLY))
+    {
         return arg;
     }
     let snake = long.replace('-', "_");

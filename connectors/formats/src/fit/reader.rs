@@ -58,7 +58,8 @@ impl<'a> RowReader<'a> {
     ) -> Result<Self, ReadError> {
         let (later_parts, notices) = (dataset.parts.clone().into_iter(), Notices::of(dataset));
         let partition_columns = dataset.partition_columns();
-        let mut reader = Self { later_parts, partition_columns, notices, ..Self::empty(schema, options) };
+        let mut reader =
+            Self { later_parts, partition_columns, notices, ..Self::empty(schema, options) };
         reader.next_part().map(|()| reader)
     }
 
@@ -95,9 +96,7 @@ impl<'a> RowReader<'a> {
     /// Sealed as null, it would match no subscriber.
     fn check_partition_columns(&self, part: &Part, rows: &Rows<'_>) -> Result<(), ReadError> {
         let fields = rows.source.shape().map_or(&[][..], |shape| shape.fields());
-        if self.fitter.options.allow_missing_columns
-            || fields.is_empty()
-        {
+        if self.fitter.options.allow_missing_columns || fields.is_empty() {
             return Ok(());
         }
         let keys =

@@ -93,7 +93,8 @@ impl<'a> Walk<'a> {
             None if event.schema.is_some() => self.object(wrapper, &event.outer, "", None)?,
             Some(Start::Wrapper) => self.object(wrapper, &event.outer, "", None)?,
             Some(Start::ThroughPayload) => {
-                root.get("payload").map_or(Ok(()), |node| check_has_column(node, row, drops_extra))?;
+                root.get("payload")
+                    .map_or(Ok(()), |node| check_has_column(node, row, drops_extra))?;
                 self.object(wrapper, &event.outer, "", Some((row, shape)))?;
             }
             None | Some(Start::Payload) => {
@@ -194,14 +195,21 @@ impl<'a> Walk<'a> {
             _ => match embedded(json).map(|text| self.embedded(place, &text, path)) {
                 Some(Ok(())) => Ok(()),
                 // An error that names no column is one of syntax, so this is ordinary text.
-                Some(Err(cause)) if cause.column().is_some() => self.refuse_below(node, Some(cause), path),
+                Some(Err(cause)) if cause.column().is_some() => {
+                    self.refuse_below(node, Some(cause), path)
+                }
                 _ => self.refuse_below(node, None, path),
             },
         }
     }
 
     /// Descends into the JSON that a string holds.
-    fn embedded(&mut self, place: Place<'_>, text: &str, path: &dyn Fn() -> String) -> Result<(), ReadError> {
+    fn embedded(
+        &mut self,
+        place: Place<'_>,
+        text: &str,
+        path: &dyn Fn() -> String,
+    ) -> Result<(), ReadError> {
         let json = object_text(text.as_bytes()).map_err(|problem| problem.in_column(&path()))?;
         self.descend(Place { shape: &Shape::Unknown, ..place }, json, path)
     }
@@ -215,7 +223,8 @@ impl<'a> Walk<'a> {
         path: &dyn Fn() -> String,
     ) -> Result<(), ReadError> {
         let expected = if node.children.is_empty() { "a JSON array" } else { "a JSON object" };
-        let mut error = || cause.take().unwrap_or_else(|| Problem::Expected(expected).in_column(&path()));
+        let mut error =
+            || cause.take().unwrap_or_else(|| Problem::Expected(expected).in_column(&path()));
         let mut columns = Vec::new();
         for inner in node.below() {
             inner.each_column(&mut |column, reading| columns.push((column, reading)));
@@ -275,7 +284,9 @@ fn check_has_column(node: &Paths, object: &Object<'_>, drops_extra: bool) -> Res
     }
     match object.iter().find(|(_, value)| is_array_of_objects(value)) {
         Some((key, _)) => Err(Problem::Wrapped.in_column(key)),
-        None if drops_extra => Err(Problem::Expected("an object with some column of the schema").into()),
+        None if drops_extra => {
+            Err(Problem::Expected("an object with some column of the schema").into())
+        }
         None => Ok(()),
     }
 }

@@ -54,7 +54,9 @@ impl ColumnWarnings {
             return;
         }
         self.has_several_files = self.file.is_some();
-        for (at, _) in schema.columns().iter().enumerate().filter(|(_, column)| column.is_selectable()) {
+        for (at, _) in
+            schema.columns().iter().enumerate().filter(|(_, column)| column.is_selectable())
+        {
             self.warn_if_absent(at, true);
             (self.tallies[at].was_found, self.tallies[at].was_missing) = (false, false);
         }
@@ -63,7 +65,10 @@ impl ColumnWarnings {
 
     fn warn_if_absent(&mut self, column: usize, is_selectable: bool) {
         let tally = &mut self.tallies[column];
-        if tally.was_missing && !tally.was_found && !std::mem::replace(&mut tally.has_warned_absent, true) {
+        if tally.was_missing
+            && !tally.was_found
+            && !std::mem::replace(&mut tally.has_warned_absent, true)
+        {
             let file = self.file.as_ref().filter(|_| is_selectable && self.has_several_files);
             let place = file.map(|file| format!("in {}, ", file.name)).unwrap_or_default();
             self.pending.push((column, place + ABSENT));

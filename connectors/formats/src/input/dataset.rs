@@ -152,7 +152,9 @@ impl Dataset {
     fn add_part(&mut self, path: &Path, part: Part) -> Result<(), Problem> {
         // An anonymous pipe has no real path.
         if !self.real_paths.insert(path.canonicalize().unwrap_or_else(|_| path.into())) {
-            return Err(Problem::Folder("this file is among the inputs twice, by name, folder or link"));
+            return Err(Problem::Folder(
+                "this file is among the inputs twice, by name, folder or link",
+            ));
         }
         self.parts.push(part);
         Ok(())
@@ -164,7 +166,9 @@ impl Dataset {
             return Err(Problem::Folder("this is a link to a folder that holds it").into());
         }
         let is_unchecked = |outer: &&Path| above.last().is_none_or(|checked| checked != outer);
-        if let Some(table) = real.ancestors().take_while(is_unchecked).find(|outer| has_table_log(outer)) {
+        if let Some(table) =
+            real.ancestors().take_while(is_unchecked).find(|outer| has_table_log(outer))
+        {
             let problem = Problem::Folder(
                 "this is a Delta Lake, Hudi, Iceberg or Spark streaming table, whose files also \
                  hold uncommitted or deleted rows; export it as plain Parquet",

@@ -110,7 +110,10 @@ fn text_that_only_starts_like_json_is_text() {
         let lines = read(row.as_bytes(), &schema(&[("a[0]", "integer")])).unwrap();
         assert_eq!(lines, [r#"{"a[0]":1}"#]);
     }
-    assert_refused(read(br#"{"a":"{x"}"#, &schema(&[("a.b", "text")])), "\"a\": expected a JSON object");
+    assert_refused(
+        read(br#"{"a":"{x"}"#, &schema(&[("a.b", "text")])),
+        "\"a\": expected a JSON object",
+    );
     let event = br#"{"after":"{name}","source":{},"op":"c"}"#;
     assert!(read_inferred(event).unwrap()[0].contains("{name}"));
 }

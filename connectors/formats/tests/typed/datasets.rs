@@ -110,14 +110,19 @@ fn a_part_that_lacks_a_selectable_column_is_refused_only_if_a_folder_has_it() {
         ("t/x", one),
     ]);
     lake.link("linked", "t/ward=er/a");
-    assert_refused(lake.read(&["linked"], ID_WARD, &options()), "linked: column \"ward\": the file lacks");
+    assert_refused(
+        lake.read(&["linked"], ID_WARD, &options()),
+        "linked: column \"ward\": the file lacks",
+    );
     assert_refused(lake.read(&["t"], ID_WARD, &options()), "t/x: column \"ward\"");
     assert!(lake.inferred(&["t"]).notices.is_empty());
     let mut allowed = options();
     allowed.allow_missing_columns = true;
-    for (name, options) in
-        [("part-00.parquet", options()), ("year=9/data_2024.parquet", options()), ("linked", allowed)]
-    {
+    for (name, options) in [
+        ("part-00.parquet", options()),
+        ("year=9/data_2024.parquet", options()),
+        ("linked", allowed),
+    ] {
         assert_eq!(lake.read(&[name], ID_WARD, &options).unwrap(), [r#"{"id":1,"ward":null}"#]);
     }
 }
@@ -128,7 +133,9 @@ fn a_file_with_a_selectable_column_does_not_hide_that_another_lacks_it() {
     let schema = Schema::from_toml(ID_WARD).unwrap();
     for names in [["new", "old"], ["old", "new"]] {
         let mut fitter = Fitter::new(schema.clone(), &options());
-        for raw in RowReader::of_dataset(&lake.dataset(&names).unwrap(), &schema, &options()).unwrap() {
+        for raw in
+            RowReader::of_dataset(&lake.dataset(&names).unwrap(), &schema, &options()).unwrap()
+        {
             fitter.fit(&raw.unwrap()).unwrap();
         }
         let notices = fitter.take_notices();
@@ -141,7 +148,10 @@ fn a_file_that_is_reached_twice_is_refused() {
     let lake = Lake::of(&[("t/a", &ids(&[1]))]);
     lake.link("linked", "t");
     for names in [["t/a", "t/a"], ["t", "t/a"], ["t", "linked"]] {
-        assert_refused(lake.read(&names, ID_WARD, &options()), "/a: this file is among the inputs twice");
+        assert_refused(
+            lake.read(&names, ID_WARD, &options()),
+            "/a: this file is among the inputs twice",
+        );
     }
 }
 
