@@ -88,7 +88,7 @@ impl Backlog {
     pub(super) fn push(&mut self, input: Input) {
         let Position { partition, offset, .. } = input.position;
         if offset >= self.end_of(partition) {
-            return self.skip_to(partition, offset + 1, offset + 1);
+            return self.skip_to(partition, offset + 1);
         }
         self.finished.entry(partition).or_insert(offset);
         self.fetched.insert(partition, offset + 1);
@@ -98,9 +98,13 @@ impl Backlog {
 
     /// Notes that no record is left below `next`. Committing past transaction markers lets lag
     /// reach zero, and lets others tell that the group has passed a topic's end.
-    ///
-    /// `eof_offset` is the end of the replica that was read, which may trail the leader.
-    pub(super) fn skip_to(&mut self, partition: i32, next: i64, eof_offset: i64) {
+    pub(super) fn skip_to(&mut self, partition: i32, next: i64) {
+        self.reach_eof(partition, next, next);
+    }
+
+    /// Like [`Self::skip_to`], at a partition EOF. `eof_offset` is the end of the replica that was
+    /// read, which may trail the leader.
+    pub(super) fn reach_eof(&mut self, partition: i32, next: i64, eof_offset: i64) {
         let (fetched, end) = (self.fetched.get(&partition).copied(), self.end_of(partition));
         if eof_offset >= end {
             self.reached.insert(partition);
@@ -137,9 +141,9 @@ mod tests {
         backlog.finish(&offsets);
         assert_eq!(backlog.unread(), Some([(2, 0..10)].into()));
         // A follower that trails does not end the partition.
-        backlog.skip_to(2, 0, 9);
+        backlog.reach_eof(2, 0, 9);
         assert_eq!(backlog.unread(), Some([(2, 0..10)].into()));
-        backlog.skip_to(2, 0, 10);
+        backlog.reach_eof(2, 0, 10);
         assert_eq!(backlog.unread(), Some(Watermarks::new()));
     }
 

@@ -1,43 +1,40 @@
 //! A topic's records, from a consumer group's committed offsets on.
 //!
-//! [`Source`] does the I/O. Its submodules only decide, but for `member` and `reset`.
+//! [`Source`] does the I/O. So do `member`, `polling`, `positioning` and `reset`; the other
+//! submodules only decide.
 
 mod assignment;
 mod backlog;
 mod lag;
 mod member;
+mod polling;
+mod positioning;
 mod reset;
 mod start;
 mod topic_watcher;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
-use assignment::{Action, Assignment, Event, Mode};
-use backlog::{Backlog, Backpressure};
+use assignment::{Assignment, Event, Mode};
+use backlog::Backlog;
 use lag::Lag;
 use member::Member;
+use rdkafka::TopicPartitionList;
 use rdkafka::consumer::{BaseConsumer, CommitMode, Consumer, ConsumerGroupMetadata};
-use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
-use rdkafka::{Offset, TopicPartitionList};
+use rdkafka::error::KafkaError;
 pub(crate) use reset::reset_offsets;
-use start::Start;
-use topic_watcher::{Change, TopicWatcher};
+use topic_watcher::TopicWatcher;
 
 use crate::client::cluster::Cluster;
 use crate::client::events::Events;
 use crate::client::ffi::TopicDescription;
-use crate::client::offsets::{self, Committed, OffsetStore, Offsets, Watermarks};
-use crate::client::record::Input;
+use crate::client::offsets::{self, Committed, OffsetStore, Offsets};
 use crate::client::{RETRY_TIMEOUT, lookup};
 use crate::error::Error;
 use crate::metrics::Meter;
 use crate::names::Topic;
 use crate::worker::{self, Closing, ThrottledWarning};
-
-/// The brokers' default `offset.metadata.max.bytes`.
-const DEFAULT_METADATA_BYTES: usize = 4096;
 
 type Client = Closing<BaseConsumer<Events>>;
 
@@ -63,9 +60,9 @@ impl SourceSpec {
         self.anchor.as_ref().map_or(&self.origin, |anchor| &anchor.cluster)
     }
 
-    fn offset_store(&self, found: &TopicDescription) -> Result<OffsetStore, Error> {
+    fn offset_store(&self, description: &TopicDescription) -> Result<OffsetStore, Error> {
         let anchor = self.anchor.as_ref().map(|anchor| anchor.topic.clone());
-        Ok(OffsetStore::new(self.topic.clone(), self.origin.incarnation_of(found)?, anchor))
+        Ok(OffsetStore::new(self.topic.clone(), self.origin.incarnation_of(description)?, anchor))
     }
 
     /// A consumer on the source's cluster, if the group's member is on another.
@@ -112,9 +109,9 @@ impl Source {
         };
         let member = Member::new(&config, subscribed, &spec.group, instance)?;
         let separate_fetcher = spec.separate_fetcher()?;
-        let (found, store, end) = worker::retry_for(RETRY_TIMEOUT, &origin.stop, || {
-            let found = origin.describe(&topic)?;
-            let end = until_end.then(|| origin.watermarks(&topic, found.partition_ids()));
+        let (description, store, end) = worker::retry_for(RETRY_TIMEOUT, &origin.stop, || {
+            let description = origin.describe(&topic)?;
+            let end = until_end.then(|| origin.watermarks(&topic, description.partition_ids()));
             let (end, fetcher) = (end.transpose()?, separate_fetcher.as_ref());
             if let Some(end) = &end {
                 lookup::await_stable(
@@ -124,7 +121,7 @@ impl Source {
                     &origin.stop,
                 )?;
             }
-            spec.offset_store(&found).map(|store| (found, store, end))
+            spec.offset_store(&description).map(|store| (description, store, end))
         })?;
         let watch = |anchor: &Anchor| {
             let describe = || anchor.cluster.describe(&anchor.topic);
@@ -136,7 +133,7 @@ impl Source {
             member,
             separate_fetcher,
             spec,
-            watcher: TopicWatcher::new(found),
+            watcher: TopicWatcher::new(description),
             assignment: Assignment::new(mode, instance.is_some()),
             backlog: Backlog::new(topic.clone(), end),
             lag: Lag::new(topic.clone(), meter.clone()),
@@ -153,48 +150,6 @@ impl Source {
     /// Rises at each rebalance, which voids the records fetched before it.
     pub(crate) fn epoch(&self) -> u64 {
         self.assignment.epoch
-    }
-
-    /// Takes what has arrived, waiting briefly if nothing is pending. It always polls, so that a
-    /// busy or waiting member stays in its group. Nothing is to be used before [`Self::verify`].
-    pub(crate) fn fill(&mut self) -> Result<(), Error> {
-        self.apply_backpressure()?;
-        let is_usable =
-            (self.separate_fetcher.is_none() || self.poll(false)?) && self.poll(true)?;
-        let is_outdated = |client: &Client| client.context().needs_new_credentials();
-        if is_outdated(&self.member.consumer) || is_outdated(self.fetcher()) {
-            tracing::info!("authentication has failed; trying the new credentials");
-            return self.rejoin();
-        }
-        if is_usable && !self.must_rejoin { Ok(()) } else { self.rejoin() }
-    }
-
-    /// Makes sure that the pending records follow on from the group's offsets, in the same
-    /// incarnation of the topic, and that no partition goes unread. If not, it drops them.
-    pub(crate) fn verify(&mut self) -> Result<(), Error> {
-        if let Some((anchor, watcher)) = self.spec.anchor.as_ref().zip(self.anchor_watcher.as_mut())
-            && check_topic(watcher, &anchor.cluster, &anchor.topic)? == Some(Change::Recreated)
-        {
-            // Kafka has deleted the group's offsets with it.
-            tracing::warn!(
-                "topic {} was recreated, and is filled from the source's start",
-                anchor.topic
-            );
-            self.rejoin()?;
-        }
-        match check_topic(&mut self.watcher, &self.spec.origin, &self.spec.topic)? {
-            Some(Change::Recreated) => self.restart_on_recreated_topic()?,
-            Some(Change::PartitionsAdded) => self.apply(Event::PartitionsAdded),
-            None => {}
-        }
-        match self.assignment.next_action(self.watcher.latest.partition_ids()) {
-            Some(Action::ForceRebalance) => {
-                self.apply(Event::Revoked);
-                self.member.subscribe()
-            }
-            Some(Action::Position(partitions)) => self.position(partitions),
-            None => Ok(()),
-        }
     }
 
     /// Whether finding no record means that there is none.
@@ -285,188 +240,8 @@ impl Source {
             .for_each(|topic| topic.checked_at = None);
     }
 
-    fn restart_on_recreated_topic(&mut self) -> Result<(), Error> {
-        let topic = self.spec.topic.clone();
-        if self.backlog.has_end() || self.spec.origin.config.forbids_offset_reset() {
-            return Err(Error::Remade(topic.to_string()));
-        }
-        self.report_loss(format_args!("topic {topic} was made again, and is read from its start"));
-        self.reported =
-            self.watcher.latest.partition_ids().map(|partition| (partition, None)).collect();
-        self.store.incarnation.topic_id = self.watcher.latest.id;
-        self.rejoin()?;
-        self.store.incarnation = self.spec.origin.incarnation_of(&self.watcher.latest)?;
-        Ok(())
-    }
-
-    /// Checks where these partitions start, and seeks there unless librdkafka has.
-    fn position(&mut self, partitions: Vec<i32>) -> Result<(), Error> {
-        let (origin, topic) = (self.spec.origin.clone(), self.spec.topic.clone());
-        let committed = self.committed(partitions.iter())?;
-        let mut offsets = committed.offsets.clone();
-        offsets.retain(|partition, _| partitions.contains(partition));
-        // One partition's outage must not hold up the others. librdkafka checks its offset later.
-        let offline: Vec<_> = self.watcher.latest.leaderless().collect();
-        let asked =
-            partitions.iter().filter(|at| !offsets.contains_key(at) || !offline.contains(at));
-        let (watermarks, mut skipped) =
-            (origin.watermarks(&topic, asked.copied())?, Offsets::new());
-        for (&partition, held) in &watermarks {
-            let start = Start::of(partition, &committed, held);
-            let (place, loss) =
-                (format!("topic {topic}, partition {partition}"), start.loss(&self.spec.group));
-            if matches!(start, Start::Reset(..)) && origin.config.forbids_offset_reset() {
-                let why = loss.filter(|_| start.expired_offset().is_some());
-                let why = why.map_or("no offset".into(), |loss| format!("it {loss}"));
-                return Err(Error::Kafka(format!("{place}: {why}, and auto.offset.reset=error")));
-            }
-            if let Some(loss) = loss {
-                if self.reported.insert((partition, start.expired_offset())) {
-                    self.report_loss(format_args!("{place} {loss}"));
-                }
-                skipped.insert(partition, start.offset());
-            }
-            offsets.insert(partition, start.offset());
-        }
-        if self.assignment.mode == Mode::Anchored || !skipped.is_empty() {
-            let starts = offsets::list(&topic, offsets::at(&offsets))?;
-            self.fetcher().assign(&starts).map_err(|error| self.error(&error))?;
-            self.backlog.clear();
-        }
-        // Committing past the loss keeps an empty partition from being reported at every start.
-        skipped
-            .iter()
-            .for_each(|(&partition, &start)| self.backlog.skip_to(partition, start, start));
-        if self.assignment.mode == Mode::Anchored {
-            self.reserve_metadata(&watermarks);
-        }
-        self.backlog.finished.extend(offsets);
-        self.apply(Event::Positioned(partitions));
-        Ok(())
-    }
-
-    fn reserve_metadata(&mut self, watermarks: &Watermarks) {
-        let bytes = self.store.reserve(watermarks);
-        // Each offset gains a digit when its partition has grown tenfold.
-        if bytes + watermarks.len() > DEFAULT_METADATA_BYTES {
-            tracing::warn!(
-                "the offsets of topic {} take {bytes} bytes, and will grow; check that \
-                 offset.metadata.max.bytes is well above that on the brokers that are written to",
-                self.spec.topic
-            );
-        }
-    }
-
     fn report_loss(&self, cause: impl std::fmt::Display) {
         tracing::warn!("records may have been deleted before they were read: {cause}");
         self.meter.offset_resets(1);
     }
-
-    /// Empties the queue of the fetcher, or else of the member. False after a fatal error. Other
-    /// errors do not end it, since an outage leaves hundreds of them ahead of the next rebalance.
-    fn poll(&mut self, is_fetcher: bool) -> Result<bool, Error> {
-        let consumer = if is_fetcher { self.fetcher() } else { &self.member.consumer }.shared();
-        let is_idle = is_fetcher && self.backlog.pending().is_empty();
-        let mut wait = Duration::from_millis(if is_idle { 50 } else { 0 });
-        loop {
-            let polled = consumer.poll(std::mem::take(&mut wait));
-            self.handle_callbacks()?;
-            let is_wanted = is_fetcher && self.assignment.accepts_records();
-            match polled {
-                Some(Ok(_) | Err(KafkaError::PartitionEOF(_))) if !is_wanted => continue,
-                Some(Ok(message)) => self.backlog.push(Input::new(
-                    &self.spec.topic,
-                    &message,
-                    self.spec.is_plaintext,
-                )),
-                Some(Err(KafkaError::PartitionEOF(partition))) => self.reach_end_of(partition),
-                Some(Err(KafkaError::MessageConsumptionFatal(code))) => {
-                    self.apply(Event::Revoked);
-                    return self.member.check_fatal(code).map(|()| false);
-                }
-                // librdkafka looks for a coordinator even for a consumer that joins no group.
-                Some(Err(KafkaError::MessageConsumption(Code::GroupAuthorizationFailed)))
-                    if is_fetcher && self.separate_fetcher.is_some() => {}
-                Some(Err(error)) => {
-                    match self.error(&error) {
-                        transient @ Error::Unavailable(_) => self.warning.warn(transient),
-                        permanent => return Err(permanent),
-                    }
-                    continue;
-                }
-                // A log event also ends a poll, and in an outage every other event is one.
-                None if std::mem::take(&mut consumer.context().recorded().has_logged) => continue,
-                None => return Ok(true),
-            }
-            self.recheck_topics();
-            if self.backlog.is_full() {
-                return Ok(true);
-            }
-        }
-    }
-
-    fn reach_end_of(&mut self, partition: i32) {
-        let positions = self.fetcher().position().unwrap_or_default();
-        let position = positions.find_partition(&self.spec.topic, partition);
-        let next = match position.map(|position| position.offset()) {
-            Some(Offset::Offset(next)) => next,
-            _ => 0,
-        };
-        let eof_offset = self.fetcher().context().recorded().eof_offset;
-        self.backlog.skip_to(partition, next, eof_offset);
-    }
-
-    fn apply_backpressure(&mut self) -> Result<(), Error> {
-        let fetcher = self.fetcher().shared();
-        let result = match self.backlog.backpressure() {
-            Backpressure::Pause if self.paused.is_none() => {
-                fetcher.assignment().and_then(|all| fetcher.pause(self.paused.insert(all)))
-            }
-            Backpressure::Resume => self.paused.take().map_or(Ok(()), |all| fetcher.resume(&all)),
-            _ => Ok(()),
-        };
-        result.map_err(|error| Error::Kafka(error.to_string()))
-    }
-
-    fn handle_callbacks(&mut self) -> Result<(), Error> {
-        if let Some(event) = self.member.take_rebalance() {
-            self.apply(event);
-            if self.assignment.mode == Mode::Anchored {
-                // The anchor is only assigned, never read.
-                let member = &self.member.consumer;
-                let paused = member.assignment().and_then(|all| member.pause(&all));
-                paused.map_err(|error| self.error(&error))?;
-            }
-        }
-        let mut log = self.fetcher().context().recorded();
-        let (resets, ends) = (std::mem::take(&mut log.resets), std::mem::take(&mut log.ends));
-        drop(log);
-        for reset in resets {
-            let place = reset.partition_and_offset();
-            if place
-                .is_none_or(|(partition, offset)| self.reported.insert((partition, Some(offset))))
-            {
-                self.report_loss(reset.message);
-            }
-        }
-        for ends in ends.iter().filter(|_| self.assignment.reading().is_some()) {
-            if let Some(finished) = self.backlog.finished.get(&ends.partition) {
-                self.lag.update(ends, *finished, Instant::now());
-            }
-        }
-        Ok(())
-    }
-}
-
-/// Describes the topic, unless that was done just now.
-fn check_topic(
-    watcher: &mut TopicWatcher,
-    cluster: &Cluster,
-    topic: &str,
-) -> Result<Option<Change>, Error> {
-    if !watcher.is_due(Instant::now()) {
-        return Ok(None);
-    }
-    let brokers_agree = |id| lookup::is_agreed(&cluster.client(), topic, id, &cluster.stop);
-    watcher.observe(topic, cluster.describe(topic), brokers_agree, Instant::now())
 }

@@ -16,9 +16,9 @@ pub(crate) fn reset_offsets(spec: &SourceSpec, reset: &OffsetReset) -> Result<()
     let SourceSpec { origin, topic, group, .. } = spec;
     let consumer = spec.group_cluster().config.consumer(group).create::<BaseConsumer<Events>>()?;
     let offsets = worker::retry_for(RETRY_TIMEOUT, &origin.stop, || {
-        let (found, watermarks) = origin.describe_with_watermarks(topic)?;
-        let store = spec.offset_store(&found)?;
-        let committed = match store.read(&consumer, found.partition_ids()) {
+        let (description, watermarks) = origin.describe_with_watermarks(topic)?;
+        let store = spec.offset_store(&description)?;
+        let committed = match store.read(&consumer, description.partition_ids()) {
             Err(Error::OffsetsLost(_)) => None,
             other => Some(other?.offsets),
         };
