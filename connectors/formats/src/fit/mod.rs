@@ -110,7 +110,7 @@ impl Fitter {
     /// For each column, how many rows have lacked its key since the last call.
     #[doc(hidden)]
     pub fn take_missing(&mut self) -> impl Iterator<Item = (&str, u64)> {
-        self.schema.columns().iter().map(|it| it.name()).zip(self.warnings.take_missing())
+        self.schema.columns().iter().map(|column| column.name()).zip(self.warnings.take_missing())
     }
 
     /// Like [`fit`](Self::fit), within a limit on the sealed record.

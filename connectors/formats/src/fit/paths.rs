@@ -28,7 +28,7 @@ pub(super) enum Reading {
 /// `beds[0][1]` as its key and its indices.
 fn indices(mut step: &str) -> (&str, Vec<usize>) {
     let mut indices = Vec::new();
-    while let Some((before, index)) = step.strip_suffix(']').and_then(|it| it.rsplit_once('['))
+    while let Some((before, index)) = step.strip_suffix(']').and_then(|rest| rest.rsplit_once('['))
         && let Ok(index) = index.parse()
         && indices.len() <= JSON_DEPTH
     {

@@ -99,8 +99,10 @@ impl<'a> RowReader<'a> {
         if self.fitter.options.allow_missing_columns || fields.is_empty() {
             return Ok(());
         }
-        let keys =
-            fields.iter().map(|field| &field.name).chain(part.partition.iter().map(|it| &it.key));
+        let keys = fields
+            .iter()
+            .map(|field| &field.name)
+            .chain(part.partition.iter().map(|value| &value.key));
         let keys: Vec<_> = keys.map(|key| fold(key)).collect();
         let lacking = self.fitter.schema.columns().iter().find(|column| {
             let key = fold(column.path().unwrap_or(column.name()));
@@ -127,7 +129,11 @@ fn wanted(schema: &Schema) -> Wanted {
     let is_plain = !Expecting::of(&paths).changes && paths.get("payload").is_none();
     Wanted {
         names: Names::of_columns(schema),
-        columns: schema.columns().iter().map(|it| (it.name().into(), it.column_type())).collect(),
+        columns: schema
+            .columns()
+            .iter()
+            .map(|column| (column.name().into(), column.column_type()))
+            .collect(),
         takes: Box::new(move |keys| paths.takes(keys)),
         may_skip: schema.drops_extra_fields() && is_plain,
         null: schema.null_values().first().cloned().unwrap_or_default(),

@@ -96,7 +96,8 @@ impl Evidence {
 
     /// A remark on a type that the source has declared.
     pub(super) fn remark_on(&self, declared: ColumnType) -> Option<String> {
-        match (CANDIDATES.iter().position(|it| *it == declared), self.conclusion().0) {
+        match (CANDIDATES.iter().position(|candidate| *candidate == declared), self.conclusion().0)
+        {
             (Some(at), _) => self.wanted[at].clone(),
             (None, kind @ (ColumnType::Date | ColumnType::Timestamp)) => {
                 Some(format!("may be {kind}, but its source says {declared}"))

@@ -73,7 +73,7 @@ pub(super) fn write(
         names.find(name).ok_or_else(|| InferError::UnknownColumn(name.into(), names.suggest(name)))
     };
     let selectable =
-        selectable.iter().map(|it| find(it.as_ref())).collect::<Result<Vec<_>, _>>()?;
+        selectable.iter().map(|name| find(name.as_ref())).collect::<Result<Vec<_>, _>>()?;
 
     let mut text =
         format!("# Inferred from {} rows. Check each type before `init`.\n", survey.rows);

@@ -204,7 +204,10 @@ impl<'a> Survey<'a> {
             (row, shape) = (payload, Some(inner));
         }
         if let Some(shape) = &shape
-            && self.latest_shape.replace(shape.clone()).is_none_or(|it| !Arc::ptr_eq(&it, shape))
+            && self
+                .latest_shape
+                .replace(shape.clone())
+                .is_none_or(|previous| !Arc::ptr_eq(&previous, shape))
         {
             self.declare(shape)?;
         }

@@ -54,7 +54,7 @@ pub(super) fn other_text(line: &[u8]) -> Option<&'static str> {
     ];
     let line = line.trim_ascii_start();
     let opens = |start: &&str| {
-        line.get(..start.len()).is_some_and(|it| it.eq_ignore_ascii_case(start.as_bytes()))
+        line.get(..start.len()).is_some_and(|prefix| prefix.eq_ignore_ascii_case(start.as_bytes()))
     };
     let xml = XML.iter().any(opens).then_some("XML or HTML");
     xml.or(SQL.iter().any(opens).then_some("an SQL dump (export the table as CSV)"))

@@ -49,8 +49,9 @@ impl<'a> Rows<'a> {
         options: &ReadOptions,
     ) -> Result<Self, ReadError> {
         if let Some(wanted) = wanted.as_mut().filter(|_| options.no_header) {
-            let is_in_folder =
-                |name: &str| part.partition.iter().any(|it| it.is_inside && it.key == name);
+            let is_in_folder = |name: &str| {
+                part.partition.iter().any(|value| value.is_inside && value.key == name)
+            };
             wanted.columns.retain(|(name, _)| !is_in_folder(name));
         }
         let rows = part.rows(wanted.as_ref(), options);
@@ -152,7 +153,10 @@ impl<'a> Rows<'a> {
                 return Ok(None);
             };
             row.line = row.line.or(number);
-            match self.expecting.and_then(|it| it.screen(&mut row, self.options.duplicates)) {
+            match self
+                .expecting
+                .and_then(|expecting| expecting.screen(&mut row, self.options.duplicates))
+            {
                 Some(what) => *self.no_rows.entry(what).or_default() += 1,
                 None => {
                     self.partition

@@ -71,7 +71,7 @@ impl Partition {
     ) -> Option<Self> {
         let is_taken = |key| wanted.as_ref().is_some_and(|wanted| (wanted.takes)(&[key]));
         let mut values: Vec<_> =
-            all.iter().filter(|it| it.is_inside || is_taken(&it.key)).cloned().collect();
+            all.iter().filter(|value| value.is_inside || is_taken(&value.key)).cloned().collect();
         if values.is_empty() {
             return None;
         }
@@ -81,7 +81,7 @@ impl Partition {
                 let null = wanted.map(|wanted| wanted.null).unwrap_or_default();
                 let keys: Vec<_> = values.iter().map(|value| value.key.clone()).collect();
                 let fields: Vec<_> =
-                    values.into_iter().map(|it| it.value.unwrap_or(null.clone())).collect();
+                    values.into_iter().map(|column| column.value.unwrap_or(null.clone())).collect();
                 let source = own
                     .source
                     .as_ref()
@@ -139,11 +139,13 @@ fn members(values: &[PartitionValue], keys: &[&str], wanted: Option<&Wanted>) ->
     let folded: Vec<_> = keys.iter().map(|key| fold(key)).collect();
     let mut out = JsonOut::new(usize::MAX);
     for PartitionValue { key, value, .. } in
-        values.iter().filter(|it| is_row && !folded.contains(&fold(&it.key)))
+        values.iter().filter(|value| is_row && !folded.contains(&fold(&value.key)))
     {
         out.key(key);
         match value {
-            Some(digits) if digits.parse::<i64>().is_ok_and(|it| it.to_string() == *digits) => {
+            Some(digits)
+                if digits.parse::<i64>().is_ok_and(|number| number.to_string() == *digits) =>
+            {
                 out.raw(digits)
             }
             Some(text) => out.string(text),

@@ -34,7 +34,7 @@ impl Unreadable {
 
     pub(crate) fn check(json: &str) -> Result<(), Problem> {
         let may_hold = json.starts_with(['{', '[']) && json.contains(r#"{"blindsieve:"#);
-        match Self::ALL.into_iter().find(|it| may_hold && json.contains(it.opening())) {
+        match Self::ALL.into_iter().find(|kind| may_hold && json.contains(kind.opening())) {
             Some(Self::NotUtf8) => Err(Problem::Expected("text in UTF-8")),
             Some(Self::OutOfRange) => Err(Problem::OutOfRange),
             Some(Self::Malformed) => Err(Problem::UnreadableType),

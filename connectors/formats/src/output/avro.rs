@@ -109,7 +109,8 @@ impl AvroTypes {
     fn put(&self, kind: ColumnType, text: &str, out: &mut Vec<u8>) -> Option<()> {
         let since_epoch = |unit: i128| {
             let time: DateTime = text.trim_end_matches('Z').parse().ok()?;
-            let nanos = Some(time.duration_since(EPOCH).as_nanos()).filter(|it| it % unit == 0)?;
+            let nanos =
+                Some(time.duration_since(EPOCH).as_nanos()).filter(|nanos| nanos % unit == 0)?;
             i64::try_from(nanos / unit).ok()
         };
         match kind {

@@ -53,7 +53,8 @@ pub fn deserialize<T: DeserializeOwned>(row: &Row) -> Result<T, DeserializeError
     let (json, ends) = json_with_ends(row);
     serde_json::from_str(&json).map_err(|error| {
         let message = error.to_string();
-        let missing = message.strip_prefix("missing field `").and_then(|it| it.split('`').next());
+        let missing =
+            message.strip_prefix("missing field `").and_then(|rest| rest.split('`').next());
         let column = row.names().get(ends.partition_point(|end| *end < error.column()));
         let cause = match (missing, column) {
             (Some(field), _) => format!("it has no column {field:?}"),

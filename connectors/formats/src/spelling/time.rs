@@ -83,7 +83,10 @@ fn date(text: &str, order: Option<DateOrder>) -> Result<Option<Date>, Problem> {
     let words: Vec<_> = text.split(separates).filter(|word| !is_filler(word)).collect();
     let number = |word: &str| {
         let digits = ["st", "nd", "rd", "th"].iter().find_map(|end| word.strip_suffix(end));
-        Some(digits.unwrap_or(word)).filter(|it| it.chars().all(is_digit))?.parse::<i16>().ok()
+        Some(digits.unwrap_or(word))
+            .filter(|digits| digits.chars().all(is_digit))?
+            .parse::<i16>()
+            .ok()
     };
     let read = |year: &str, month: &str, day: &str| {
         let month = named(month, &MONTHS).map(|at| at as i16 + 1).or_else(|| number(month))?;

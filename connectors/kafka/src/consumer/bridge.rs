@@ -144,7 +144,7 @@ fn millis_in(at: &Position, row: &Row, column: &str) -> Result<Option<i64>, Erro
 impl Stage for Bridge {
     fn refresh(&mut self) -> Result<(), Error> {
         #[cfg(feature = "avro")]
-        self.target.avro.as_ref().map_or(Ok(()), AvroWriter::check_rested)?;
+        self.target.avro.as_ref().map_or(Ok(()), AvroWriter::check_backoff)?;
         self.opening.reload()
     }
 

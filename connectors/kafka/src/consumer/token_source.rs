@@ -96,9 +96,9 @@ impl TokenSource {
                 // A token that a plugin fails to open is tried again.
                 let mut step = || -> Result<(), Error> {
                     unopened = follower.newer()?.or(unopened.take());
-                    unopened
-                        .iter()
-                        .try_for_each(|it| open(it).map(|token| drop(sender.send(token))))?;
+                    unopened.iter().try_for_each(|encrypted| {
+                        open(encrypted).map(|token| drop(sender.send(token)))
+                    })?;
                     unopened = None;
                     Ok(())
                 };

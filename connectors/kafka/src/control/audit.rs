@@ -89,7 +89,7 @@ impl<'a> Audit<'a> {
     /// Adds the likely remedy to a refusal of entries whose topic's limit could not be seen.
     pub(super) fn explain(&self, failure: Failure) -> Error {
         match (&self.oversized, failure) {
-            (Some((topic, needed)), failure @ (Failure::Refused(_) | Failure::Narrowed(_))) => {
+            (Some((topic, needed)), failure @ (Failure::Refused(_) | Failure::Retriable(_))) => {
                 let command = self.command(topic, MAX_MESSAGE_BYTES, &needed.to_string());
                 let why = format!(
                     "the entries may outgrow {MAX_MESSAGE_BYTES}, and raising it takes the ACLs \

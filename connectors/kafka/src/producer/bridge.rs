@@ -54,8 +54,8 @@ pub async fn produce_from_topic(
             meter: meter.clone(),
         };
         let count = |cluster: &Cluster, topic: &str| {
-            let found = worker::retry_for(RETRY_TIMEOUT, &stop, || cluster.describe(topic))?;
-            Ok::<_, Error>(found.partitions.len())
+            let description = worker::retry_for(RETRY_TIMEOUT, &stop, || cluster.describe(topic))?;
+            Ok::<_, Error>(description.partitions.len())
         };
         let in_stream = count(&cluster, &names.sealed())?;
         let group = options.group_or(names.with(&format!("produce.{topic}")));
@@ -119,7 +119,7 @@ fn why_unfit(error: &Error, options: &Options) -> Option<String> {
 
 impl<F: FnMut(&Position, &str)> Stage for Bridge<F> {
     fn refresh(&mut self) -> Result<(), Error> {
-        self.reader.check_rested()?;
+        self.reader.check_backoff()?;
         self.sealing.refresh()
     }
 

@@ -39,8 +39,8 @@ pub(super) struct Http {
     urls: Vec<String>,
     headers: Vec<(&'static str, Zeroizing<String>)>,
     login: Option<Login>,
-    /// Until when it is left alone, and why.
-    resting: Option<(Instant, Error)>,
+    /// Until when no request is sent, and the error that caused that.
+    backoff: Option<(Instant, Error)>,
     pause: Duration,
 }
 
@@ -55,10 +55,11 @@ impl Http {
         }
         let get = |key| registry.settings.get(key);
         let headers = [
-            get(USER).map(|it| ("Authorization", format!("Basic {}", BASE64_STANDARD.encode(it)))),
-            get(TOKEN).map(|it| ("Authorization", format!("Bearer {}", it.trim()))),
-            get(CLUSTER).map(|it| ("target-sr-cluster", it.clone())),
-            get(POOL).map(|it| ("Confluent-Identity-Pool-Id", it.clone())),
+            get(USER)
+                .map(|user| ("Authorization", format!("Basic {}", BASE64_STANDARD.encode(user)))),
+            get(TOKEN).map(|token| ("Authorization", format!("Bearer {}", token.trim()))),
+            get(CLUSTER).map(|cluster| ("target-sr-cluster", cluster.clone())),
+            get(POOL).map(|pool| ("Confluent-Identity-Pool-Id", pool.clone())),
         ];
         if headers[..2].iter().flatten().count() + registry.login.iter().count() > 1 {
             return Err(mistake(
@@ -74,17 +75,21 @@ impl Http {
         Ok(Self {
             agent: config.build().into(),
             urls: registry.url.split(',').map(base_url).collect::<Result<_, _>>()?,
-            headers: headers.into_iter().flatten().map(|(name, it)| (name, it.into())).collect(),
+            headers: headers
+                .into_iter()
+                .flatten()
+                .map(|(name, value)| (name, value.into()))
+                .collect(),
             login: registry.login.clone(),
-            resting: None,
+            backoff: None,
             pause: FIRST_PAUSE,
         })
     }
 
-    /// Fails while the registry is being left alone.
-    pub(super) fn check_rested(&self) -> Result<(), Error> {
-        let resting = self.resting.as_ref().filter(|(until, _)| Instant::now() < *until);
-        resting.map_or(Ok(()), |(_, why)| Err(why.clone()))
+    /// Fails with the last error until its backoff is over.
+    pub(super) fn check_backoff(&self) -> Result<(), Error> {
+        let backoff = self.backoff.as_ref().filter(|(until, _)| Instant::now() < *until);
+        backoff.map_or(Ok(()), |(_, why)| Err(why.clone()))
     }
 
     /// A POST if it has a body. `None` if the registry says that it has no such schema.
@@ -93,7 +98,7 @@ impl Http {
         path: &str,
         body: Option<&Value>,
     ) -> Result<Option<Value>, Error> {
-        self.check_rested()?;
+        self.check_backoff()?;
         let mut request = Request::builder()
             .method(if body.is_some() { "POST" } else { "GET" })
             .uri(format!("{}/{path}", self.urls[0]))
@@ -103,7 +108,7 @@ impl Http {
             request = request.header(*name, &value[..]);
         }
         if let Some(token) = self.login.as_ref().map(Login::token) {
-            let token = token.map_err(|why| self.rest(why, None))?;
+            let token = token.map_err(|why| self.back_off(why, None))?;
             request = request.header("Authorization", format!("Bearer {}", *token.value));
         }
         let invalid = |_| mistake("login", "it has a character that HTTP does not allow");
@@ -113,13 +118,17 @@ impl Http {
         };
         let mut response = sent.map_err(|error| self.failure(&error))?;
         let text = response.body_mut().with_config().limit(ANSWER_BYTES).read_to_vec();
-        let json: Value =
-            serde_json::from_slice(&text.map_err(|it| self.failure(&it))?).unwrap_or_default();
+        let json: Value = serde_json::from_slice(&text.map_err(|error| self.failure(&error))?)
+            .unwrap_or_default();
         let status = response.status();
         if status.is_server_error() || [408, 425, 429].contains(&status.as_u16()) {
-            let asked =
-                response.headers().get("Retry-After").and_then(|it| it.to_str().ok()?.parse().ok());
-            return Err(self.rest(format!("it answers {status}"), asked.map(Duration::from_secs)));
+            let asked = response
+                .headers()
+                .get("Retry-After")
+                .and_then(|header| header.to_str().ok()?.parse().ok());
+            return Err(
+                self.back_off(format!("it answers {status}"), asked.map(Duration::from_secs))
+            );
         }
         self.pause = FIRST_PAUSE;
         let why = match (status.as_u16(), json["error_code"].as_u64(), json["message"].as_str()) {
@@ -143,14 +152,14 @@ impl Http {
         let is_untrusted = error.to_string().contains("certificate verify failed");
         match is_untrusted || matches!(error, ureq::Error::BodyExceedsLimit(_)) {
             true => self.refusal(error.to_string()),
-            false => self.rest(error.to_string(), None),
+            false => self.back_off(error.to_string(), None),
         }
     }
 
-    pub(super) fn rest(&mut self, why: String, asked: Option<Duration>) -> Error {
+    pub(super) fn back_off(&mut self, why: String, asked: Option<Duration>) -> Error {
         let error = Error::RegistryUnavailable(self.urls[0].clone(), why);
         let pause = self.pause.max(asked.unwrap_or_default().min(LONGEST_PAUSE_ASKED_FOR));
-        self.resting = Some((Instant::now() + pause, error.clone()));
+        self.backoff = Some((Instant::now() + pause, error.clone()));
         self.pause = LONGEST_PAUSE.min(2 * self.pause);
         self.urls.rotate_left(1);
         error
@@ -186,7 +195,8 @@ fn tls_config(registry: &SchemaRegistry) -> Result<TlsConfig, Error> {
             Ok(PemItem::Certificate(certificate)) => Some(certificate),
             _ => None,
         });
-        let all = Some(all.collect::<Vec<Certificate<'static>>>()).filter(|it| !it.is_empty());
+        let all = Some(all.collect::<Vec<Certificate<'static>>>())
+            .filter(|certificates| !certificates.is_empty());
         all.ok_or_else(|| mistake(key, "the file holds no certificate in PEM"))
     };
     let roots = match read(AUTHORITY)? {

@@ -42,8 +42,8 @@ impl RecordReader {
         Ok(Self { registry, schemas: HashMap::new(), row_bytes: options.read.max_row_bytes })
     }
 
-    pub(crate) fn check_rested(&self) -> Result<(), Error> {
-        self.registry.as_ref().map_or(Ok(()), Http::check_rested)
+    pub(crate) fn check_backoff(&self) -> Result<(), Error> {
+        self.registry.as_ref().map_or(Ok(()), Http::check_backoff)
     }
 
     /// `None` for a tombstone.
@@ -57,8 +57,8 @@ impl RecordReader {
         let Some(registry) = &mut self.registry else {
             // To skip these would be to skip the whole topic. Other bytes are just bad JSON.
             let is_json = value.trim_ascii_start().starts_with(b"{");
-            let is_likely = |it: Framed<'_>| {
-                input.schema_id.is_some() || matches!(it.id, SchemaId::Number(1..0x100_0000))
+            let is_likely = |record: Framed<'_>| {
+                input.schema_id.is_some() || matches!(record.id, SchemaId::Number(1..0x100_0000))
             };
             return match framed.ok().flatten().is_some_and(is_likely) && !is_json {
                 true => Err(Error::NeedsRegistry(at())),
@@ -88,7 +88,7 @@ impl RecordReader {
             }
             Some(Cached::Unusable(error)) => Err(Error::Unfit(at(), error.clone())),
             Some(Cached::Unknown { first, last }) if *last - *first < UNKNOWN_FOR => {
-                Err(registry.rest(format!("it does not know schema {} yet", record.id), None))
+                Err(registry.back_off(format!("it does not know schema {} yet", record.id), None))
             }
             _ => Err(Error::UnknownSchema(at(), record.id.to_string())),
         }
@@ -143,7 +143,7 @@ impl References<'_> {
                 return Err(self.registry.refusal(why));
             }
             let version =
-                reference["version"].as_u64().map_or("latest".into(), |it| it.to_string());
+                reference["version"].as_u64().map_or("latest".into(), |number| number.to_string());
             let path = format!("subjects/{}/versions/{version}?deleted=true", http::step(subject));
             let answer = self.registry.call(&path, None)?;
             let answer = answer.ok_or_else(|| {

@@ -33,8 +33,8 @@ impl AvroWriter {
         Ok(Some(Self { registry, types, stream, subject, registered: Vec::new() }))
     }
 
-    pub(crate) fn check_rested(&self) -> Result<(), Error> {
-        self.registry.check_rested()
+    pub(crate) fn check_backoff(&self) -> Result<(), Error> {
+        self.registry.check_backoff()
     }
 
     pub(crate) fn record(&mut self, at: &Position, row: &Row) -> Result<Vec<u8>, Error> {
@@ -43,8 +43,10 @@ impl AvroWriter {
     }
 
     fn id_for(&mut self, row: &Row) -> Result<u32, Error> {
-        if let Some((.., id)) =
-            self.registered.iter().find(|it| it.0 == row.names() && it.1 == row.types())
+        if let Some((.., id)) = self
+            .registered
+            .iter()
+            .find(|(names, types, _)| *names == row.names() && *types == row.types())
         {
             return Ok(*id);
         }
@@ -53,7 +55,7 @@ impl AvroWriter {
         let id = self
             .registry
             .call(&path, Some(&schema))?
-            .and_then(|it| it["id"].as_u64()?.try_into().ok());
+            .and_then(|answer| answer["id"].as_u64()?.try_into().ok());
         let id = id.ok_or_else(|| self.registry.refusal(format!("it gives no id for /{path}")))?;
         tracing::info!("writing Avro under schema {id} of subject {}", self.subject);
         self.registered.push((row.names().into(), row.types().into(), id));

@@ -208,7 +208,8 @@ impl Replay<'_> {
                     watermarks.get(&partition).map(|held| held.end - offset - 1),
                 );
                 meter.progress();
-                if self.dry_run.as_ref().is_none_or(|it| it.samples_next()) && lacks(input.as_ref())
+                if self.dry_run.as_ref().is_none_or(|dry_run| dry_run.samples_next())
+                    && lacks(input.as_ref())
                 {
                     bytes += input.weight();
                     pending.push(input);
@@ -228,7 +229,7 @@ impl Replay<'_> {
         let result = self.transactor.commit(outputs, None);
         self.meter.transactions(result.is_ok().into(), result.is_err().into());
         match &result {
-            Err(Failure::Narrowed(_)) => self.may_retry = true,
+            Err(Failure::Retriable(_)) => self.may_retry = true,
             Err(Failure::Refused(refusals)) if refusals[0].size > 0 => {
                 (self.too_large, self.may_retry) = (refusals[0].size, true);
             }

@@ -42,7 +42,7 @@ impl TopicWatcher {
         brokers_agree: impl FnOnce(Option<u128>) -> Result<bool, Error>,
         now: Instant,
     ) -> Result<Option<Change>, Error> {
-        let found = match answer {
+        let description = match answer {
             Err(Error::MissingTopic(_))
                 if now - *self.missing_since.get_or_insert(now) < MISSING_TIMEOUT =>
             {
@@ -51,14 +51,15 @@ impl TopicWatcher {
             other => other?,
         };
         self.missing_since = None;
-        let is_same = found.id == self.latest.id || found.id.and(self.latest.id).is_none();
-        let growth = found.partitions.len().cmp(&self.latest.partitions.len());
-        let is_stale = self.former_ids.contains(&found.id)
-            || if is_same { growth.is_lt() } else { !brokers_agree(found.id)? };
+        let is_same =
+            description.id == self.latest.id || description.id.and(self.latest.id).is_none();
+        let growth = description.partitions.len().cmp(&self.latest.partitions.len());
+        let is_stale = self.former_ids.contains(&description.id)
+            || if is_same { growth.is_lt() } else { !brokers_agree(description.id)? };
         if is_stale {
             return Err(Error::Unavailable(format!("the brokers differ about topic {topic}")));
         }
-        let before = std::mem::replace(&mut self.latest, found);
+        let before = std::mem::replace(&mut self.latest, description);
         self.checked_at = Some(now);
         if is_same {
             return Ok(growth.is_gt().then_some(Change::PartitionsAdded));

@@ -60,7 +60,7 @@ impl Diagnosis {
             return Some(match code {
                 Code::MessageSizeTooLarge | Code::MessageBatchTooLarge if wave.len() > 1 => {
                     self.unbatched_since.insert(output.topic.clone(), now);
-                    Failure::Narrowed(Error::Unavailable(refused().to_string()))
+                    Failure::Retriable(Error::Unavailable(refused().to_string()))
                 }
                 Code::MessageSizeTooLarge | Code::MessageBatchTooLarge => {
                     Failure::refused(&output.topic, output.size(), refused())

@@ -12,8 +12,8 @@ pub(crate) struct Refusal {
 
 pub(crate) enum Failure {
     Refused(Vec<Refusal>),
-    /// The cause is narrowed down, or the batch made smaller, so a retry gets further.
-    Narrowed(Error),
+    /// The next batch will be smaller, or sent record by record, so a retry gets further.
+    Retriable(Error),
     Other(Error),
 }
 
@@ -42,7 +42,7 @@ impl From<Failure> for Error {
             Failure::Refused(mut refusals) => {
                 refusals.pop().map_or(Self::Stopped, |last| last.error)
             }
-            Failure::Narrowed(error) | Failure::Other(error) => error,
+            Failure::Retriable(error) | Failure::Other(error) => error,
         }
     }
 }

@@ -66,22 +66,25 @@ impl TopicCheck {
         topics: &[&Topic],
         progress: Progress,
     ) -> Result<(), Failure> {
-        let found = match lookup::describe(client, topics, &self.stop) {
+        let descriptions = match lookup::describe(client, topics, &self.stop) {
             // A broker that throttles this producer may be slow to answer it, too.
             Err(Error::Unavailable(_)) if progress != Progress::Unsent => return Ok(()),
             other => other?,
         };
         if self.unavailable.is_some() {
-            let short = topics.iter().zip(&found);
-            let short = short
-                .filter(|(_, found)| found.as_ref().is_ok_and(|now| now.is_under_replicated()));
+            let short = topics.iter().zip(&descriptions);
+            let short = short.filter(|(_, description)| {
+                description.as_ref().is_ok_and(|topic| topic.is_under_replicated())
+            });
             self.load_min_isr(client, short.map(|(topic, _)| *topic).collect())?;
         }
         let (mut refused, mut transient, now) = (Vec::new(), Ok(()), Instant::now());
-        for (&topic, found) in topics.iter().zip(found) {
+        for (&topic, description) in topics.iter().zip(descriptions) {
             let min_isr = self.min_isr.get(topic).copied().flatten();
-            match found.and_then(|found| match &mut self.unavailable {
-                Some(unavailable) => unavailable.check(topic, &found, min_isr, progress, now),
+            match description.and_then(|description| match &mut self.unavailable {
+                Some(unavailable) => {
+                    unavailable.observe(topic, &description, min_isr, progress, now)
+                }
                 None => Ok(()),
             }) {
                 Ok(()) => {}
@@ -108,12 +111,13 @@ impl TopicCheck {
         let admin = self.config.create::<AdminClient<Events>>()?;
         let asked: Vec<_> = topics.iter().map(|topic| ResourceSpecifier::Topic(topic)).collect();
         self.min_isr.extend(topics.iter().map(|topic| ((*topic).clone(), None)));
-        for found in
+        for settings in
             block_on(admin.describe_configs(&asked, &options)).into_iter().flatten().flatten()
         {
-            let value =
-                found.get("min.insync.replicas").and_then(|set| set.value.as_ref()?.parse().ok());
-            if let OwnedResourceSpecifier::Topic(topic) = found.specifier {
+            let value = settings
+                .get("min.insync.replicas")
+                .and_then(|set| set.value.as_ref()?.parse().ok());
+            if let OwnedResourceSpecifier::Topic(topic) = settings.specifier {
                 self.min_isr.insert(topic.into(), value);
             }
         }

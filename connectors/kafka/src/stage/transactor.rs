@@ -168,7 +168,7 @@ impl Transactor {
         let sent = outputs.iter().map(Output::weight).sum();
         self.byte_limit.observe(sent, topics.len(), written, start.elapsed());
         delivered.map_err(|failure| match failure {
-            Failure::Other(error) if self.max_bytes() < limit_before => Failure::Narrowed(error),
+            Failure::Other(error) if self.max_bytes() < limit_before => Failure::Retriable(error),
             other => other,
         })?;
         self.call(&writer, 1, send_offsets)?;
@@ -196,7 +196,7 @@ impl Transactor {
             let wanted = wave.iter().zip(reports).filter(|(_, report)| is_wanted(report));
             wanted.map(|(output, _)| &output.topic).collect::<BTreeSet<_>>()
         };
-        let (start, mut found, mut reported) = (Instant::now(), None, 0);
+        let (start, mut topic_failure, mut reported) = (Instant::now(), None, 0);
         let reports = writer.deliver(wave, |reports| {
             // While reports keep coming, asking about thousands of topics would only slow them.
             if std::mem::replace(&mut reported, reports.iter().flatten().count()) == reported {
@@ -205,11 +205,12 @@ impl Transactor {
                     false => Progress::NoneAcknowledged,
                 };
                 let waiting = topics_with(reports, Option::is_none);
-                found = self.topics.check(writer.producer.client(), &waiting, progress).err();
+                topic_failure =
+                    self.topics.check(writer.producer.client(), &waiting, progress).err();
             }
             let has_failed = reports.iter().flatten().any(Result::is_err);
             has_failed
-                || found.is_some()
+                || topic_failure.is_some()
                 || writer.needs_new_credentials()
                 || start.elapsed() > DELIVERY_DEADLINE
         });
@@ -223,9 +224,12 @@ impl Transactor {
         if behind.is_empty() {
             return Ok(());
         }
-        let is_denied = || found.is_none() && is_denied();
+        let is_denied = || topic_failure.is_none() && is_denied();
         let first_error = reports.iter().flatten().find_map(|report| report.err());
-        let why = match self.diagnosis.explain(wave, &reports, is_denied, Instant::now()).or(found)
+        let why = match self
+            .diagnosis
+            .explain(wave, &reports, is_denied, Instant::now())
+            .or(topic_failure)
         {
             Some(Failure::Other(error)) => error.to_string(),
             Some(explained) => return Err(explained),

@@ -9,7 +9,8 @@ use crate::names::{self, Topic};
 
 /// A topic may be fixed without a replica's return, but each retry can hold everyone up again.
 const MIN_RETRY_AFTER: Duration = Duration::from_secs(300);
-const RETRY_AFTER_LIMITS: u32 = 10;
+/// A topic is retried after this many times the limit, if that is longer.
+const RETRY_AFTER_FACTOR: u32 = 10;
 /// Records that wait for less may only be slow.
 const BLAME_AFTER: Duration = Duration::from_secs(5);
 
@@ -36,7 +37,7 @@ struct Outage {
     since: Instant,
     /// The size of its ISRs together, once records have waited for it long enough to blame it.
     /// Nothing more is sent until that grows, since each failed transaction can cost an id.
-    blamed_at: Option<usize>,
+    blamed_isr_size: Option<usize>,
 }
 
 impl UnavailableTopics {
@@ -44,24 +45,25 @@ impl UnavailableTopics {
         Self { limit, limit_name, may_retry: true, outages: HashMap::new() }
     }
 
-    /// Fails with [`Error::Refused`] once the limit is over, and before that if sending is in vain.
+    /// Updates the topic's outage from its description. Fails with [`Error::Refused`] once that has
+    /// lasted for the limit, and before that with [`Error::Unavailable`] if sending is in vain.
     ///
     /// If its `min_isr` is unknown, an under-replicated topic is blamed only while its records
     /// wait, and if it has no majority in sync or they alone wait.
-    pub(super) fn check(
+    pub(super) fn observe(
         &mut self,
         topic: &Topic,
-        found: &TopicDescription,
+        description: &TopicDescription,
         min_isr: Option<usize>,
         progress: Progress,
         now: Instant,
     ) -> Result<(), Error> {
-        let partitions = || found.partitions.iter();
-        let lacks_leader = found.leaderless().count() > 0;
+        let partitions = || description.partitions.iter();
+        let lacks_leader = description.leaderless().count() > 0;
         let is_below =
             |min: usize| partitions().any(|state| state.in_sync < min.min(state.replicas));
         let is_down = if lacks_leader { Some(true) } else { min_isr.map(is_below) };
-        if !found.is_under_replicated()
+        if !description.is_under_replicated()
             || is_down == Some(false)
             || !names::is_subscriber_topic(topic)
         {
@@ -69,15 +71,16 @@ impl UnavailableTopics {
             return Ok(());
         }
         let in_sync = partitions().map(|partition| partition.in_sync).sum();
-        let retry_after = self.limit.saturating_mul(RETRY_AFTER_LIMITS).max(MIN_RETRY_AFTER);
+        let retry_after = self.limit.saturating_mul(RETRY_AFTER_FACTOR).max(MIN_RETRY_AFTER);
         let is_due = |outage: &Outage| now - outage.since >= retry_after;
         if is_down.is_none() && self.may_retry && self.outages.get(topic).is_some_and(is_due) {
             self.mark_healthy(topic);
         }
         let is_suspect = match progress {
-            Progress::Unsent => {
-                self.outages.get(topic).is_some_and(|outage| outage.blamed_at >= Some(in_sync))
-            }
+            Progress::Unsent => self
+                .outages
+                .get(topic)
+                .is_some_and(|outage| outage.blamed_isr_size >= Some(in_sync)),
             Progress::NoneAcknowledged => {
                 partitions().any(|partition| 2 * partition.in_sync <= partition.replicas)
             }
@@ -86,10 +89,12 @@ impl UnavailableTopics {
         if !is_down.unwrap_or(is_suspect) {
             return Ok(());
         }
-        let outage =
-            self.outages.entry(topic.clone()).or_insert(Outage { since: now, blamed_at: None });
+        let outage = self
+            .outages
+            .entry(topic.clone())
+            .or_insert(Outage { since: now, blamed_isr_size: None });
         if now - outage.since >= self.limit.min(BLAME_AFTER) {
-            outage.blamed_at = Some(in_sync);
+            outage.blamed_isr_size = Some(in_sync);
         }
         let why =
             if lacks_leader { "a partition has no leader" } else { "it has too few replicas" };
@@ -127,9 +132,9 @@ mod tests {
     fn missing_replicas_count_only_with_evidence_and_until_one_returns() {
         let (mut topics, now) = (UnavailableTopics::new(Duration::ZERO, ""), Instant::now());
         let mut refuses = |topic: &str, in_sync, progress| {
-            let found = TopicDescription::with_in_sync(&[in_sync]);
+            let description = TopicDescription::with_in_sync(&[in_sync]);
             matches!(
-                topics.check(&topic.into(), &found, None, progress, now),
+                topics.observe(&topic.into(), &description, None, progress, now),
                 Err(Error::Refused(..))
             )
         };
@@ -144,20 +149,20 @@ mod tests {
     }
 
     #[test]
-    fn a_topic_that_was_given_up_gets_a_real_try_after_a_rest() {
+    fn a_topic_that_was_given_up_gets_a_retry_after_its_backoff() {
         let (mut topics, topic) = (UnavailableTopics::new(Duration::ZERO, ""), "s.to.a".into());
-        let (found, now) = (TopicDescription::with_in_sync(&[1]), Instant::now());
-        assert!(topics.check(&topic, &found, None, NoneAcknowledged, now).is_err());
-        assert!(topics.check(&topic, &found, None, Unsent, now).is_err());
+        let (description, now) = (TopicDescription::with_in_sync(&[1]), Instant::now());
+        assert!(topics.observe(&topic, &description, None, NoneAcknowledged, now).is_err());
+        assert!(topics.observe(&topic, &description, None, Unsent, now).is_err());
         topics.may_retry = false;
-        assert!(topics.check(&topic, &found, None, Unsent, now + MIN_RETRY_AFTER).is_err());
+        assert!(topics.observe(&topic, &description, None, Unsent, now + MIN_RETRY_AFTER).is_err());
         topics.may_retry = true;
-        assert!(topics.check(&topic, &found, None, Unsent, now + MIN_RETRY_AFTER).is_ok());
+        assert!(topics.observe(&topic, &description, None, Unsent, now + MIN_RETRY_AFTER).is_ok());
     }
 
     #[test]
     fn a_topic_below_its_minimum_costs_at_most_one_transaction_and_none_if_that_is_known() {
-        let (found, start) = (TopicDescription::with_in_sync(&[2]), Instant::now());
+        let (description, start) = (TopicDescription::with_in_sync(&[2]), Instant::now());
         for (limit, min_isr) in
             [3, 30, 120].into_iter().flat_map(|limit| [(limit, None), (limit, Some(3))])
         {
@@ -167,8 +172,11 @@ mod tests {
             let given_up_at = (0..200).find(|&second| {
                 let progress = if second < open_until { OthersAcknowledged } else { Unsent };
                 let now = start + Duration::from_secs(second);
-                assert!(topics.check(&"s.to.ok".into(), &found, Some(2), progress, now).is_ok());
-                let verdict = topics.check(&"s.to.a".into(), &found, min_isr, progress, now);
+                assert!(
+                    topics.observe(&"s.to.ok".into(), &description, Some(2), progress, now).is_ok()
+                );
+                let verdict =
+                    topics.observe(&"s.to.a".into(), &description, min_isr, progress, now);
                 if verdict.is_ok() && progress == Unsent {
                     (transactions, open_until) = (transactions + 1, second + 30);
                 }

@@ -37,7 +37,8 @@ impl<'a> Container<'a> {
             return Err(Problem::NotAsStated("an Avro container file", Hint::OtherFormat));
         }
         let header = read_header(&mut input)?;
-        let get = |key: &str| header.get(key.as_bytes()).map(|it| String::from_utf8_lossy(it));
+        let get =
+            |key: &str| header.get(key.as_bytes()).map(|value| String::from_utf8_lossy(value));
         let schema = Schema::parse(&get("avro.schema").unwrap_or_default(), &[])?;
         let decompress: Decompress = match get("avro.codec").as_deref() {
             None | Some("null") => |bytes, _| Ok(bytes),

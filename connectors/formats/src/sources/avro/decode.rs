@@ -50,7 +50,8 @@ impl Decoder<'_, '_> {
             Type::Float => out.float(f32::from_le_bytes(input.array()?)),
             Type::Double => out.float(f64::from_le_bytes(input.array()?)),
             Type::Bytes(size, logical) => {
-                let bytes = size.map_or_else(|| input.count(), Ok).and_then(|it| input.take(it))?;
+                let bytes =
+                    size.map_or_else(|| input.count(), Ok).and_then(|length| input.take(length))?;
                 match logical {
                     // Its shape has it parsed, for a column that wants that.
                     Some(Logical::Json) => out.utf8(bytes),

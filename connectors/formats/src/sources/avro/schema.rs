@@ -86,7 +86,7 @@ impl Schema {
             Type::Record(_, members) if !open.contains(&at) => {
                 open.push(at);
                 let fields = budget.within(
-                    members.iter().map(|it| ShapeBudget::of(&it.name)).sum(),
+                    members.iter().map(|member| ShapeBudget::of(&member.name)).sum(),
                     |budget| {
                         let field = |member: &Member| Field {
                             caveat: member.caveat.clone(),
@@ -121,7 +121,7 @@ impl Parser {
 
     fn parse(&mut self, json: &Value, namespace: &str) -> Result<usize, Problem> {
         if let Some(branches) = json.as_array() {
-            let branches = branches.iter().map(|it| self.parse(it, namespace));
+            let branches = branches.iter().map(|branch| self.parse(branch, namespace));
             let branches = branches.collect::<Result<_, _>>()?;
             return Ok(self.add(Type::Union(branches)));
         }
@@ -166,7 +166,8 @@ impl Parser {
         let list = |key| json[key].as_array().ok_or_else(|| lacks(key));
         self.types[at] = match kind {
             "enum" => {
-                let symbols = list("symbols")?.iter().map(|it| Some(it.as_str()?.to_owned()));
+                let symbols =
+                    list("symbols")?.iter().map(|symbol| Some(symbol.as_str()?.to_owned()));
                 Type::Enum(symbols.collect::<Option<_>>().ok_or_else(|| lacks("symbols"))?)
             }
             "fixed" => {
@@ -174,7 +175,7 @@ impl Parser {
                 Type::Bytes(Some(size.ok_or_else(|| lacks("size"))?), logical_of(json, kind)?)
             }
             _ => {
-                let members = list("fields")?.iter().map(|it| self.member(it, namespace));
+                let members = list("fields")?.iter().map(|field| self.member(field, namespace));
                 let members: Vec<_> = members.collect::<Result<_, _>>()?;
                 let is_decimal = json["connect.name"].as_str().unwrap_or(&name)
                     == "io.debezium.data.VariableScaleDecimal"

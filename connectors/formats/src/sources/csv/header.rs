@@ -32,7 +32,8 @@ fn delimiters(options: &ReadOptions) -> Vec<u8> {
 /// The whole records of a sample that are not blank, from the stated header on.
 pub(super) fn sample(seen: &[u8], delimiter: u8, options: &ReadOptions) -> Vec<Record> {
     let mut records = Records::new(seen, delimiter, options);
-    let is_wanted = |it: &Record| !it.is_blank() && it.line >= options.header_line.unwrap_or(1);
+    let is_wanted =
+        |record: &Record| !record.is_blank() && record.line >= options.header_line.unwrap_or(1);
     std::iter::from_fn(|| records.read().ok()?).filter(is_wanted).collect()
 }
 
@@ -72,8 +73,9 @@ pub(super) fn by_names(
     // If every heading is misspelt, the first line is reported as the header, with a suggestion.
     let misspelt = |delimiter| {
         let first = sample(&input.seen, delimiter, options).into_iter().next()?;
-        let is_close =
-            |it: &Vec<u8>| names.suggest(&String::from_utf8_lossy(it)) != Suggestion::default();
+        let is_close = |field: &Vec<u8>| {
+            names.suggest(&String::from_utf8_lossy(field)) != Suggestion::default()
+        };
         let is_whole = first.fields.len() == columns.len();
         (is_whole && is_close(&first.fields[0])).then_some(Found { delimiter, line: first.line })
     };
@@ -109,7 +111,8 @@ pub(super) fn default_names(sample: &[Record], wanted: Option<&Wanted>) -> Vec<S
 /// The commonest width, and how many records have it.
 fn usual_width(records: &[Record]) -> Option<(usize, usize)> {
     let mut rows_of_width = BTreeMap::<usize, usize>::new();
-    for record in records.iter().filter(|it| !it.has_stray_quote && !it.is_row_count()) {
+    for record in records.iter().filter(|record| !record.has_stray_quote && !record.is_row_count())
+    {
         *rows_of_width.entry(record.fields.len()).or_default() += 1;
     }
     rows_of_width.into_iter().max_by_key(|(_, rows)| *rows)
@@ -131,16 +134,17 @@ pub(super) fn by_shape(
         let header = if options.header_line.is_some() {
             records.first()
         } else {
-            header_among(&records, width).filter(|it| !is_like_rows(it, &records))
+            header_among(&records, width).filter(|header| !is_like_rows(header, &records))
         };
-        Some(Candidate { delimiter, width, rows, header: header.map(|it| it.line) })
+        Some(Candidate { delimiter, width, rows, header: header.map(|header| header.line) })
     };
     let delimiters = delimiters(options);
     let narrow = || {
         let first = |&delimiter: &u8| sample(&input.seen, delimiter, options).into_iter().next();
         let firsts: Vec<_> = delimiters.iter().filter_map(first).collect();
-        let is_header =
-            |it: &Record| options.header_line.is_some() || it.fields.len() == 1 && could_head(it);
+        let is_header = |record: &Record| {
+            options.header_line.is_some() || record.fields.len() == 1 && could_head(record)
+        };
         let line = firsts.first().filter(|_| firsts.iter().all(is_header))?.line;
         Some(Found { delimiter: delimiters[0], line })
     };
@@ -157,7 +161,7 @@ pub(super) fn by_shape(
         return Err(Problem::NoHeader.on(1));
     }
     let records = sample(&input.seen, best.delimiter, options);
-    let from_header = &records[records.partition_point(|it| it.line < line)..];
+    let from_header = &records[records.partition_point(|record| record.line < line)..];
     if options.header_line.is_none() && may_start_with_title(from_header) {
         return Err(Problem::TitleOrHeader.on(line));
     }
@@ -183,14 +187,17 @@ fn is_like_rows(header: &Record, records: &[Record]) -> bool {
         field.trim_ascii().iter().map(class).collect()
     };
     let below = |at: usize| {
-        records.iter().filter(|it| it.line > header.line).filter_map(move |it| it.fields.get(at))
+        records
+            .iter()
+            .filter(|record| record.line > header.line)
+            .filter_map(move |record| record.fields.get(at))
     };
     header.fields.iter().enumerate().any(|(at, field)| {
         let own = pattern(field);
         let is_code = own.contains(&b'9') && own.contains(&b'A');
         // `NA` heads columns too.
         is_null(field) && !matches!(field.trim_ascii(), b"" | b"NA")
-            || is_code && below(at).count() > 1 && below(at).all(|it| pattern(it) == own)
+            || is_code && below(at).count() > 1 && below(at).all(|field| pattern(field) == own)
     })
 }
 
@@ -198,9 +205,9 @@ fn is_like_rows(header: &Record, records: &[Record]) -> bool {
 fn may_start_with_title(records: &[Record]) -> bool {
     let [first, second, later @ ..] = records else { return false };
     let heads_values = |(at, field): &(usize, &Vec<u8>)| {
-        let mut below = later.iter().filter_map(|it| it.fields.get(*at)).peekable();
+        let mut below = later.iter().filter_map(|record| record.fields.get(*at)).peekable();
         let is_word = field.iter().any(u8::is_ascii_alphabetic) && !is_null(field);
-        is_word && below.peek().is_some() && below.all(|it| is_value(it.trim_ascii()))
+        is_word && below.peek().is_some() && below.all(|field| is_value(field.trim_ascii()))
     };
     let needed = if first.source.iter().any(u8::is_ascii_digit) { 1 } else { 2 };
     second.fields != first.fields
@@ -214,18 +221,21 @@ fn is_null(field: &[u8]) -> bool {
 
 /// `None` if in doubt: a row that is taken for the header would end up in the public schema.
 fn header_among(records: &[Record], width: usize) -> Option<&Record> {
-    let used =
-        records.iter().filter(|it| it.fields.len() == width).map(Record::filled_fields).max()?;
+    let used = records
+        .iter()
+        .filter(|record| record.fields.len() == width)
+        .map(Record::filled_fields)
+        .max()?;
     let full_at = records.iter().position(|record| record.filled_fields() >= used)?;
     let (above, full) = (&records[..full_at], &records[full_at]);
-    let leaves_gaps = |it: &&Record| it.fields.len() == width && could_head(it);
+    let leaves_gaps = |record: &&Record| record.fields.len() == width && could_head(record);
     if !could_head(full) {
         return above.last().filter(leaves_gaps);
     }
-    let may_be_header = |it: &Record| {
+    let may_be_header = |record: &Record| {
         let is_one_word =
-            it.source.iter().all(|byte| byte.is_ascii_alphanumeric() || *byte == b'_');
-        leaves_gaps(&it) && it.filled_fields() > 1 || is_one_word && width == 2
+            record.source.iter().all(|byte| byte.is_ascii_alphanumeric() || *byte == b'_');
+        leaves_gaps(&record) && record.filled_fields() > 1 || is_one_word && width == 2
     };
     Some(full).filter(|_| !above.last().is_some_and(may_be_header))
 }

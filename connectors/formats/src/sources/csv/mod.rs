@@ -84,8 +84,8 @@ impl<'a> Table<'a> {
         if fields.len() == 1 || !folded().all(|name| names.contains(&name)) {
             return Ok(false);
         }
-        let is_whole =
-            fields.len() == names.len() && names.iter().all(|name| folded().any(|it| it == *name));
+        let is_whole = fields.len() == names.len()
+            && names.iter().all(|name| folded().any(|field| field == *name));
         match is_whole {
             true if !folded().eq(names.iter().cloned()) => Err(Problem::ReorderedHeader),
             _ => Ok(is_whole),
@@ -123,7 +123,9 @@ impl Source for Table<'_> {
             let (source, content) = match decode(record, &mut findings.encoding) {
                 Err(source) => (source, Content::BadEncoding),
                 Ok((source, _)) if has_stray_quote => (source, Content::StrayQuote),
-                Ok((_, fields)) if self.repeats_header(&fields).map_err(|it| it.on(line))? => {
+                Ok((_, fields))
+                    if self.repeats_header(&fields).map_err(|error| error.on(line))? =>
+                {
                     findings.skip("repeats of the header", 1);
                     self.is_under_header = true;
                     continue;
@@ -159,7 +161,7 @@ fn decode(record: Record, guess: &mut Guess) -> Result<(Vec<u8>, Vec<String>), V
     let source = source.into_owned().into_bytes();
     let fields: Option<Vec<_>> = match guess {
         Guess::Windows1252 => {
-            record.fields.iter().map(|it| Some(guess.decode(it)?.into())).collect()
+            record.fields.iter().map(|field| Some(guess.decode(field)?.into())).collect()
         }
         _ => record.fields.into_iter().map(|bytes| String::from_utf8(bytes).ok()).collect(),
     };
@@ -214,7 +216,7 @@ fn marks(
     options: &ReadOptions,
 ) -> Marks {
     let is_row = |row: &&Record| !row.is_row_count() && !row.is_ruler_under(names);
-    let rows = || sample.iter().filter(|it| it.line > found.line).filter(is_row);
+    let rows = || sample.iter().filter(|record| record.line > found.line).filter(is_row);
     let counts = may_be_numeric(names, wanted);
     let text = |field: &Vec<u8>| Guess::Open.decode(field).map(|text| text.trim().to_owned());
     let column = |at: usize| rows().filter_map(|row| text(row.fields.get(at)?)).collect();

@@ -70,7 +70,8 @@ fn is_total(label: &str) -> bool {
 }
 
 fn has_escapes(field: &str) -> bool {
-    field.contains('\\') && ["\\n", "\\t", "\\r", "\\\\"].iter().any(|it| field.contains(it))
+    field.contains('\\')
+        && ["\\n", "\\t", "\\r", "\\\\"].iter().any(|escape| field.contains(escape))
 }
 
 fn numeric_sign(field: &str) -> Option<Sign> {

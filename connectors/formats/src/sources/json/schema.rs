@@ -58,8 +58,9 @@ impl<'a> Resolver<'a> {
     ) -> Result<Shape, Problem> {
         let object = self.object(json)?;
         let raw = |key| object.get(key);
-        let get =
-            |name| raw(name).and_then(|it| serde_json::from_str(it).ok()).unwrap_or(Value::Null);
+        let get = |name| {
+            raw(name).and_then(|json| serde_json::from_str(json).ok()).unwrap_or(Value::Null)
+        };
         let text = |name| get(name).as_str().unwrap_or_default().to_owned();
         if let Some(logical) =
             Logical::of_connect(&text("title"), &get("connect.parameters")["scale"])?
@@ -68,7 +69,7 @@ impl<'a> Resolver<'a> {
         }
         let kinds = get("type").as_array().cloned().unwrap_or_else(|| vec![get("type")]);
         let kinds: Vec<_> =
-            kinds.iter().filter_map(Value::as_str).filter(|it| *it != "null").collect();
+            kinds.iter().filter_map(Value::as_str).filter(|kind| *kind != "null").collect();
         let properties = raw("properties").map(|json| self.object(json)).transpose()?;
         let shape =
             budget.within(properties.as_ref().map_or(1, |all| all.members.len()), |budget| {
@@ -141,7 +142,9 @@ impl<'a> Resolver<'a> {
             return Ok(Shape::Unknown);
         };
         let mut json = file;
-        for step in pointer.split('/').skip(1).map(|it| it.replace("~1", "/").replace("~0", "~")) {
+        for step in
+            pointer.split('/').skip(1).map(|step| step.replace("~1", "/").replace("~0", "~"))
+        {
             let Some(inner) = self.object(json)?.get(&step) else {
                 return Ok(Shape::Unknown);
             };

@@ -35,7 +35,8 @@ pub(super) fn copied_bytes(page: &Page, column: &ColumnDescriptor) -> Result<usi
 /// The sum of a run of at most `most` lengths in `DELTA_BINARY_PACKED`.
 fn sum(input: &mut Cursor<'_>, most: u64) -> Result<usize, Problem> {
     let (block, parts, count) = (input.varint()?, input.varint()?, input.varint()?);
-    let each = block.checked_div(parts).filter(|it| (1..=1 << 24).contains(it) && count <= most);
+    let each =
+        block.checked_div(parts).filter(|each| (1..=1 << 24).contains(each) && count <= most);
     let (each, mut length) = (each.ok_or(CUT_SHORT)? as usize, input.zigzag()? as u32);
     let (mut total, mut left) = (length as usize, count.saturating_sub(1) as usize);
     while left > 0 {

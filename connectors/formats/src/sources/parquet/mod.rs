@@ -90,7 +90,8 @@ impl Rows {
         for leaf in &self.tree.leaves {
             let chunk = group.column(leaf.column);
             let pages = Pages::new(self.store.clone(), chunk, memory.clone());
-            let pages = pages.map_err(|it| it.in_column(&chunk.column_path().string()))?;
+            let pages =
+                pages.map_err(|problem| problem.in_column(&chunk.column_path().string()))?;
             self.columns.push(Column::new(chunk.column_descr_ptr(), pages, leaf.meaning));
         }
         Ok(true)

@@ -86,7 +86,7 @@ impl Header {
 
     fn encoding(&self, path: &[i16]) -> Result<Encoding, Problem> {
         let number: i32 = self.get(path)?;
-        Encoding::VARIANTS.iter().copied().find(|it| *it as i32 == number).ok_or(BROKEN)
+        Encoding::VARIANTS.iter().copied().find(|encoding| *encoding as i32 == number).ok_or(BROKEN)
     }
 }
 
@@ -152,7 +152,7 @@ impl Pages {
         self.hold(size.max(stored), is_dictionary)?;
         let stored = self.store.read(self.at, stored)?;
         self.at += stored.len() as u64;
-        if header.get(&[4]).is_ok_and(|it: i32| it.cast_unsigned() != crc32fast::hash(&stored)) {
+        if header.get(&[4]).is_ok_and(|crc: i32| crc.cast_unsigned() != crc32fast::hash(&stored)) {
             return Err(Problem::Damaged("a page's checksum is wrong"));
         }
         // The second kind of data page keeps its levels uncompressed.
@@ -161,7 +161,9 @@ impl Pages {
         let limit = size.checked_sub(levels.len()).ok_or(BROKEN)?;
         let mut bytes = match self.compression {
             Compression::UNCOMPRESSED => return Ok(stored),
-            _ if header.get(&[8, 7]).is_ok_and(|it: u8| it == 0) => return Ok(stored),
+            _ if header.get(&[8, 7]).is_ok_and(|is_compressed: u8| is_compressed == 0) => {
+                return Ok(stored);
+            }
             _ if limit == 0 => Vec::new(),
             Compression::SNAPPY => codec::snappy(packed, limit)?,
             Compression::GZIP(_) => {

@@ -129,7 +129,7 @@ impl Node {
         }
         (node.form, node.leaves.end) = (Form::Record, first);
         for field in kind.get_fields() {
-            let info = Some(field.get_basic_info()).filter(|it| it.has_repetition());
+            let info = Some(field.get_basic_info()).filter(|info| info.has_repetition());
             let repetition = info.ok_or(super::footer::BROKEN)?.repetition();
             let child = Self::of(field, repetition, levels, node.leaves.end)?;
             node.leaves.end = child.leaves.end;
@@ -230,7 +230,8 @@ impl Node {
                 while has_more {
                     out.comma();
                     self.write_one(columns, out)?;
-                    has_more = columns[first].levels()?.is_some_and(|it| it.repeated == repeated);
+                    has_more =
+                        columns[first].levels()?.is_some_and(|next| next.repeated == repeated);
                     if has_more {
                         self.continues(repeated, columns)?;
                     }

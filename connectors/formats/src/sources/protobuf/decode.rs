@@ -36,7 +36,7 @@ fn write_message(message: &DynamicMessage, out: &mut JsonOut) -> Result<(), Prob
             write_value(&message.get_field(&only), &only, out)?;
         }
         Some(WellKnown::AnyValue) => {
-            match message.fields().find(|(it, _)| it.name() != "null_value") {
+            match message.fields().find(|(field, _)| field.name() != "null_value") {
                 Some((field, value)) => write_value(value, &field, out)?,
                 None => out.raw("null"),
             }
@@ -53,9 +53,11 @@ fn write_message(message: &DynamicMessage, out: &mut JsonOut) -> Result<(), Prob
                 }
             }
             // These are then refused or dropped, like any field that is no column.
-            let unknown = message.unknown_fields().map(|it| it.number());
-            let extended = kind.extensions().filter(|it| message.has_extension(it));
-            for number in unknown.chain(extended.map(|it| it.number())).collect::<BTreeSet<_>>() {
+            let unknown = message.unknown_fields().map(|field| field.number());
+            let extended = kind.extensions().filter(|extension| message.has_extension(extension));
+            for number in
+                unknown.chain(extended.map(|extension| extension.number())).collect::<BTreeSet<_>>()
+            {
                 out.key(&format!("field {number}"));
                 out.raw("null");
             }
@@ -77,7 +79,7 @@ fn write_value(value: &Value, field: &FieldDescriptor, out: &mut JsonOut) -> Res
         Value::String(text) => out.string(text),
         Value::Bytes(bytes) => out.base64(bytes),
         Value::EnumNumber(number) => {
-            match field.kind().as_enum().and_then(|it| it.get_value(*number)) {
+            match field.kind().as_enum().and_then(|values| values.get_value(*number)) {
                 Some(symbol) => out.string(symbol.name()),
                 None => out.quoted(number),
             }

@@ -34,9 +34,9 @@ impl WellKnown {
             ("google.protobuf", "Value") => Self::AnyValue,
             ("google.protobuf", name) if name == "Struct" || name.ends_with("Value") => {
                 // One that wrapped itself would have no end.
-                message
-                    .get_field(1)
-                    .filter(|it| it.is_list() || it.is_map() || it.kind().as_message().is_none())?;
+                message.get_field(1).filter(|field| {
+                    field.is_list() || field.is_map() || field.kind().as_message().is_none()
+                })?;
                 Self::Wrapper
             }
             ("google.type", "Date") => Self::Date,
@@ -107,7 +107,7 @@ impl WellKnown {
             Self::TextDecimal => {
                 let text = get("value")?
                     .as_str()
-                    .map(|it| if it.is_empty() { "0" } else { it })?
+                    .map(|digits| if digits.is_empty() { "0" } else { digits })?
                     .to_owned();
                 out.raw(blindsieve::Value::parse(ColumnType::Decimal, &text).ok()?.as_str()?);
             }

@@ -72,9 +72,9 @@ impl Schema {
         let counting = |counts_maps: bool| {
             let (first, rest) = indexes.split_first()?;
             let message = rest.iter().try_fold(self.file.messages().nth(*first)?, |outer, at| {
-                outer.child_messages().filter(|it| counts_maps || !it.is_map_entry()).nth(*at)
+                outer.child_messages().filter(|child| counts_maps || !child.is_map_entry()).nth(*at)
             });
-            message.filter(|it| !it.is_map_entry())
+            message.filter(|message| !message.is_map_entry())
         };
         match (counting(true), counting(false)) {
             (Some(one), Some(other)) if one != other => Err(Problem::AmbiguousMessage),
@@ -119,7 +119,9 @@ fn declares_edition(text: &str) -> bool {
 fn is_too_deep(text: &str) -> bool {
     let (mut rest, mut depth) = (text.as_bytes(), 0usize);
     let past = |rest: &[u8], end: &[u8]| {
-        rest.windows(end.len()).position(|it| it == end).map_or(rest.len(), |at| at + end.len())
+        rest.windows(end.len())
+            .position(|window| window == end)
+            .map_or(rest.len(), |at| at + end.len())
     };
     while let [byte, after @ ..] = rest {
         rest = after;
@@ -152,14 +154,14 @@ fn shape_of(
 ) -> Shape {
     match WellKnown::of(message) {
         Some(WellKnown::Wrapper) => {
-            message.get_field(1).map_or(Shape::Unknown, |it| scalar(&it.kind()))
+            message.get_field(1).map_or(Shape::Unknown, |field| scalar(&field.kind()))
         }
         Some(known) => Shape::Plain(known.column_type()),
         None if open.contains(message) => Shape::JSON,
         None => {
             open.push(message.clone());
             let fields = budget.within(
-                message.fields().map(|it| ShapeBudget::of(it.name())).sum(),
+                message.fields().map(|field| ShapeBudget::of(field.name())).sum(),
                 |budget| {
                     let field = |field: FieldDescriptor| {
                         let shape = match field.kind() {
