@@ -75,7 +75,7 @@ pub(crate) fn the_manual_s_programs_work_as_written(_: &Broker) {
         [("python", ["producer.py", "subscriber.py"]), ("java", ["Produce.java", "Subscribe.java"])]
     {
         let examples = files.map(|file| read(&format!("connectors/{language}/examples/{file}")));
-        assert_eq!(peers::blocks(language, language)[..2], examples);
+        assert_eq!(peers::blocks("libraries", language)[..2], examples);
     }
     let broker = Broker::start();
     let site = with_both(&broker);
