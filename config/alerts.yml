@@ -1,4 +1,4 @@
-# docs/operations.md says what to do on each alert.
+# docs/troubleshooting.md says what to do on each alert.
 # `increase` misses what a counter had reached by its first scrape, so a young role's counts in full.
 groups:
   - name: blindsieve
