@@ -46,7 +46,7 @@ pub(crate) fn a_command_s_tokens_are_renewed_in_every_role(broker: &Broker) {
         (&format!("echo {}", jwt(SystemTime::now() - Duration::from_secs(9))), "has expired"),
     ] {
         let refused = pipeline.run(&with("publish --owner owner", oauth));
-        assert!(!refused.failed_with(&["cannot log in", cause]).stderr.contains("hunter2"));
+        assert!(!refused.failed_with(&["cannot authenticate", cause]).stderr.contains("hunter2"));
     }
     let publish = by("owner", "publish --owner owner -X sasl.oauthbearer.extensions=EXTENSIONS");
     // RFC 7628 reserves this key.
@@ -109,7 +109,7 @@ pub(crate) fn oidc_and_a_callback_log_in(broker: &Broker) {
         format!("{command} {} -X sasl.mechanism=OAUTHBEARER {oidc}", secure_flags(broker))
     };
     let refused = pipeline.run(&with("publish --owner owner", "hunter2"));
-    assert!(!refused.failed_with(&["cannot log in"]).stderr.contains("hunter2"));
+    assert!(!refused.failed_with(&["cannot authenticate"]).stderr.contains("hunter2"));
     pipeline.ok(&with("publish --owner owner", "right"));
 
     let (address, settings) = broker.secure();

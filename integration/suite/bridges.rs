@@ -143,11 +143,11 @@ pub(crate) fn bridges_to_another_cluster_are_exactly_once(broker: &Broker) {
     selector.await_metric("rows_in_total", "", rows as usize + 2);
     [first, second].into_iter().for_each(|bridge| drop(bridge.terminate()));
 
-    // The offsets outlive the source topic here, and must not be used on its next life.
+    // The offsets outlive the source topic here, and must not be used on its next incarnation.
     plain.delete("in");
     plain.create("in", 1);
     plain.write("in", &objects(2000..2200));
-    pipeline.ok(&format!("{inbound} --until-end")).said(&["was made again", "Sent 200 rows"]);
+    pipeline.ok(&format!("{inbound} --until-end")).said(&["was recreated", "Sent 200 rows"]);
     pipeline.ok(&format!("{inbound} --until-end")).said(&["Sent 0 rows"]);
     selector.await_metric("rows_in_total", "", rows as usize + 202);
     selector.terminate();

@@ -42,7 +42,7 @@ pub(crate) fn three_brokers_lose_one_and_a_subscriber_is_given_up(_: &Broker) {
 
     // Four topics below min.insync.replicas cost no id of their own, and no stuck id stops a restart.
     strict.iter().for_each(|name| assert_eq!(selector.metric("subscriber_topic_up", name), 0.0));
-    let log = selector.terminate().said(&["too few replicas, past --give-up-after"]).stderr;
+    let log = selector.terminate().said(&["too few in-sync replicas, past --give-up-after"]).stderr;
     assert!(log.matches("going on as").count() <= 2, "{log}");
     let (selector, mut fed) = (pipeline.start(&command), rows);
     pipeline.produce(fed..fed + 10);

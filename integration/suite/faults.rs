@@ -179,7 +179,7 @@ pub(crate) fn mistakes_get_plain_messages(broker: &Broker) {
     pipeline.run(&format!("{selector} --brokers {closed}")).failed_with(&["cannot reach Kafka at"]);
     let denied =
         pipeline.run(&format!("{selector} {}", broker.secure_flags("selector", "hunter2")));
-    assert!(!denied.failed_with(&["cannot log in"]).stderr.contains("hunter2"));
+    assert!(!denied.failed_with(&["cannot authenticate"]).stderr.contains("hunter2"));
     assert_eq!(
         pipeline.run(&format!("{selector} -X enable.auto.commit=true")).said(&["refused"]).code,
         Some(2)
@@ -312,7 +312,7 @@ pub(crate) fn one_stray_join_under_its_name_does_not_end_a_selector(broker: &Bro
     let ghost: ManuallyDrop<BaseConsumer> =
         ManuallyDrop::new(config.set("enable.auto.commit", "false").create().unwrap());
     ghost.subscribe(&["haunted.sealed"]).unwrap();
-    selector.await_message("joining the group afresh");
+    selector.await_message("rejoining the consumer group");
     pipeline.produce(0..20);
     selector.await_metric("rows_in_total", "", 20);
     selector.terminate();

@@ -38,7 +38,7 @@ pub(crate) fn three_formats_go_in_and_avro_comes_out(broker: &Broker) {
     pipeline.run(&produce).failed_with(&["offset 0", "--schema-registry"]);
     let refused = pipeline
         .run(&format!("{produce} {trusting} --registry-setting basic.auth.user.info=me:hunter2"));
-    assert!(!refused.failed_with(&["401", "check the login"]).stderr.contains("hunter2"));
+    assert!(!refused.failed_with(&["401", "check the credentials"]).stderr.contains("hunter2"));
     pipeline.topics.write("framed-in", &[&b"null"[..], b"\0\0\0\x7f\x7fsecret"]);
     pipeline.write("trouble", "503");
     let producer = pipeline.spawn(&format!("{produce} {flags}"));

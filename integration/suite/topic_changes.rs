@@ -54,7 +54,7 @@ pub(crate) fn a_source_topic_that_is_recreated_is_read_from_its_start(broker: &B
     pipeline.topics.write("reborn-in", &objects(10..25));
     bridge.await_metric("rows_out_total", "", 25);
     assert_eq!(bridge.metric("offset_resets_total", ""), 1.0);
-    bridge.terminate().said(&["reborn-in was made again"]);
+    bridge.terminate().said(&["reborn-in was recreated"]);
     pipeline.select_all();
     pipeline.assert_exactly_once(&ALICE, 0..25);
 }
@@ -87,7 +87,7 @@ pub(crate) fn each_role_notices_a_recreation_that_it_slept_through(broker: &Brok
     selector.await_metric("rows_in_total", "", 50);
     roles.iter().for_each(|role| role.signal(Signal::CONT));
     await_rows(50);
-    let [_, printed, _] = roles.map(|role| role.terminate().said(&["was made again"]).stdout);
+    let [_, printed, _] = roles.map(|role| role.terminate().said(&["was recreated"]).stdout);
     // `consume` is at least once, and may have been frozen before its commit.
     let printed: std::collections::BTreeSet<_> = printed.lines().map(String::from).collect();
     assert_same(printed.into_iter().collect(), ALICE.expects(0..50));

@@ -37,7 +37,7 @@ pub enum Error {
     #[error("cannot reach Kafka at {0}; check the address and security.protocol: {1}")]
     Unreachable(String, String),
     /// The broker and the client did not accept each other.
-    #[error("cannot log in to Kafka; check the user name, password and certificates: {0}")]
+    #[error("cannot authenticate to Kafka; check the user name, password and certificates: {0}")]
     Authentication(String),
     /// The broker's ACLs deny access to what is named.
     #[error("Kafka denies access to {0}; check the ACLs of this role")]
@@ -103,7 +103,7 @@ pub enum Error {
     #[error("stopped before the work was done")]
     Stopped,
     /// The named topic was recreated while it was read.
-    #[error("topic {0} was deleted and made again; run this again to read it from its start")]
+    #[error("topic {0} was deleted and recreated; run this again to read it from its start")]
     Remade(String),
     /// The column to take keys from is not among those granted.
     #[error("cannot take keys from {0:?}: the M-token opens no such column{1}")]

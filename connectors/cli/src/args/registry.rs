@@ -13,7 +13,7 @@ pub(crate) struct RegistryArgs {
     /// The base URL of the registry that has the plaintext topic's schemas
     #[arg(long, value_name = "URL", hide_default_value = true)]
     schema_registry: Option<String>,
-    /// Its login or TLS, such as basic.auth.user.info=USER:PASSWORD or ssl.ca.location=FILE
+    /// Its authentication or TLS settings, such as basic.auth.user.info=USER:PASSWORD or ssl.ca.location=FILE
     #[arg(long, value_name = "KEY=VALUE", hide_default_value = true)]
     registry_setting: Vec<String>,
     /// Like --oauth-command, for the registry

@@ -65,10 +65,9 @@ impl Decrypt {
                             tracing::warn!("{}{by}: {error}; skipped", place.of(at));
                             totals.rejected += 1;
                         }
-                        Err(error) => bail!(
-                            "{}: {error}; --skip-unreadable passes over such records",
-                            place.of(at)
-                        ),
+                        Err(error) => {
+                            bail!("{}: {error}; --skip-unreadable skips such records", place.of(at))
+                        }
                     }
                 }
                 Ok(writer.flush()?)

@@ -28,7 +28,7 @@ pub(crate) struct Grant {
     /// Leave the policies that this one replaces out of the M-token; their rows then no longer open
     #[arg(long)]
     drop_earlier: bool,
-    /// Encrypt the M-token to this age recipient, now and whenever it is made again
+    /// Encrypt the M-token to this age recipient, now and whenever it is reissued
     #[arg(long, value_name = "AGE-RECIPIENT")]
     deliver_to: Option<String>,
     #[command(flatten)]

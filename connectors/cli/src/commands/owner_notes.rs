@@ -139,9 +139,9 @@ pub(super) fn say_cover_clashes(owner: &Owner, is_wanted: impl Fn(u32) -> bool) 
         let (cause, remedy) = match conjunctions > cover as usize {
             true => (
                 format!("has {conjunctions} different conjunctions for {cover} classes"),
-                "with a larger `cover` mends",
+                "with a larger `cover` fixes",
             ),
-            false => ("has different conjunctions that drew one class".into(), "mends"),
+            false => ("has different conjunctions that drew one class".into(), "fixes"),
         };
         if is_wanted(generation) {
             say!(

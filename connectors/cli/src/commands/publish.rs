@@ -84,7 +84,7 @@ impl PublishArgs {
         }
         let noted = folder.partitions_path();
         let mut partitions = read_partitions(&noted).unwrap_or_else(|error| {
-            say!("warning: {error:#}; it is written afresh.");
+            say!("warning: {error:#}; it is overwritten.");
             BTreeMap::new()
         });
         let publication = publication.with_former_partitions(partitions.clone());

@@ -89,10 +89,9 @@ impl Select {
                             skipped += 1;
                             continue;
                         }
-                        Err(error) => bail!(
-                            "{}: {error}; --skip-unreadable passes over such records",
-                            place.of(at)
-                        ),
+                        Err(error) => {
+                            bail!("{}: {error}; --skip-unreadable skips such records", place.of(at))
+                        }
                     };
                     if !by_key.contains_key(&key) && !self.skip_unreadable {
                         check_current(&tokens, key).with_context(|| place.of(at))?;

@@ -51,12 +51,12 @@ pub(crate) fn describe(error: &Error) -> String {
         Error::Setting(..) => format!("{cause}; use {flag}"),
         Error::DuplicateInstance(_) => format!("{cause}; give each one its own {flag}"),
         Error::Unfit(..) | Error::Uncarried(..) | Error::Unopenable(..) => {
-            format!("{cause}; {flag} passes over such records")
+            format!("{cause}; {flag} skips such records")
         }
         Error::OffsetsLost(_) => format!("{cause}; say where to go on with {flag}"),
         Error::NeedsRegistry(_) => format!("{cause}; give its URL with {flag}"),
         Error::UnknownSchema(..) => format!("{cause}; is {flag} the one that its writer uses?"),
-        _ if hint == Hint::SkipUnreadable => format!("{cause}; {flag} passes over such rows"),
+        _ if hint == Hint::SkipUnreadable => format!("{cause}; {flag} skips such rows"),
         _ => format!("{cause}; see {flag}"),
     }
 }

@@ -288,7 +288,7 @@ fn say_migrated(ledger: &Ledger) {
     for (name, subscription) in
         ledger.subscribers().filter(|(_, it)| it.serial() == ledger.serial())
     {
-        say!("warning: the tokens of {name} held a replaced or revoked grant, and are made again.");
+        say!("warning: the tokens of {name} held a replaced or revoked grant, and are reissued.");
         let (withdrawn, held): (Vec<_>, Vec<_>) =
             subscription.grants().iter().partition(|it| it.is_withdrawn());
         let mut lost: BTreeSet<_> = held.iter().flat_map(|it| it.generations()).collect();

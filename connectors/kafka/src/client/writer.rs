@@ -93,7 +93,9 @@ impl Writer {
                 Some(count) => Some(*count),
                 None => self.partition_counts(Some(&topic))?.remove(&*topic),
             };
-            let lagging = || Error::Unavailable(format!("the brokers differ about topic {topic}"));
+            let lagging = || {
+                Error::Unavailable(format!("the brokers have different metadata for topic {topic}"))
+            };
             let count = count.filter(|count| *count >= now.partitions.len()).ok_or_else(lagging)?;
             let known = PartitionCount { count, topic_id: now.id, checked_at: Instant::now() };
             self.partitions.insert(topic, known);

@@ -111,7 +111,7 @@ impl Http {
             let token = token.map_err(|why| self.back_off(why, None))?;
             request = request.header("Authorization", format!("Bearer {}", *token.value));
         }
-        let invalid = |_| mistake("login", "it has a character that HTTP does not allow");
+        let invalid = |_| mistake("credentials", "they have a character that HTTP does not allow");
         let sent = match body {
             Some(body) => self.agent.run(request.body(body.to_string()).map_err(invalid)?),
             None => self.agent.run(request.body(()).map_err(invalid)?),
@@ -134,7 +134,7 @@ impl Http {
         let why = match (status.as_u16(), json["error_code"].as_u64(), json["message"].as_str()) {
             (200, ..) if json.is_object() => return Ok(Some(json)),
             (404, Some(40401..=40403), _) => return Ok(None),
-            (401 | 403, ..) => "check the login and its rights".into(),
+            (401 | 403, ..) => "check the credentials and their permissions".into(),
             (409 | 422, _, Some(message)) => format!("{:.500}", message.escape_debug().to_string()),
             _ => {
                 "is this the base URL of Confluent's API, and is the registry recent enough?".into()
@@ -170,7 +170,7 @@ impl Http {
 fn base_url(text: &str) -> Result<String, Error> {
     let text = text.trim().trim_end_matches('/');
     match text.parse::<Uri>() {
-        _ if text.contains('@') => Err(mistake("URL", format!("give the login as {USER}"))),
+        _ if text.contains('@') => Err(mistake("URL", format!("give the credentials as {USER}"))),
         Ok(url) if matches!(url.scheme_str(), Some("http" | "https")) => Ok(text.into()),
         _ => Err(mistake("URL", "expected one such as https://HOST:PORT")),
     }

@@ -227,10 +227,7 @@ impl Stage for Selecting {
     fn refused(&mut self, Refusal { topic, size, error }: Refusal) -> Result<(), Error> {
         match self.matcher.topics.iter().position(|known| *known == topic) {
             Some(token) => {
-                tracing::warn!(
-                    "{error}; until that is mended, its rows are noted in {}",
-                    self.dead
-                );
+                tracing::warn!("{error}; until that is fixed, its rows are noted in {}", self.dead);
                 self.meter.topic_up(&self.subscribers[token], Some(false));
             }
             // With nowhere to note a row, going on would lose it.

@@ -166,7 +166,7 @@ impl Source {
 
     /// Starts again with new consumers, from the group's committed offsets.
     pub(crate) fn rejoin(&mut self) -> Result<(), Error> {
-        tracing::warn!("joining the group afresh, to read {}", self.spec.topic);
+        tracing::warn!("rejoining the consumer group, to read {}", self.spec.topic);
         self.apply(Event::NewConsumer);
         self.must_rejoin = true;
         (self.paused, self.separate_fetcher) = (None, self.spec.separate_fetcher()?);

@@ -50,7 +50,7 @@ impl Source {
         if self.backlog.has_end() || self.spec.origin.config.forbids_offset_reset() {
             return Err(Error::Remade(topic.to_string()));
         }
-        self.report_loss(format_args!("topic {topic} was made again, and is read from its start"));
+        self.report_loss(format_args!("topic {topic} was recreated, and is read from its start"));
         self.reported =
             self.watcher.latest.partition_ids().map(|partition| (partition, None)).collect();
         self.store.incarnation.topic_id = self.watcher.latest.id;

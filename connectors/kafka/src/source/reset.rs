@@ -30,7 +30,7 @@ pub(crate) fn reset_offsets(spec: &SourceSpec, reset: &OffsetReset) -> Result<()
             match error.rdkafka_error_code() {
                 // The broker takes a commit from outside only while the group is empty.
                 Some(Code::UnknownMemberId) => Error::Kafka(format!(
-                    "group {group} has members; stop them, and run this again"
+                    "consumer group {group} has members; stop them, and run this again"
                 )),
                 _ => Error::kafka(&error, &format!("group {group}")),
             }

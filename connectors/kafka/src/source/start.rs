@@ -57,7 +57,7 @@ impl Start {
                 Some(format!("starts at offset {start}, and group {group} was at {offset}"))
             }
             Self::Reset(_, ResetCause::Recreated) => {
-                Some("was made again, and is read from its start".into())
+                Some("was recreated, and is read from its start".into())
             }
         }
     }

@@ -57,7 +57,9 @@ impl TopicWatcher {
         let is_stale = self.former_ids.contains(&description.id)
             || if is_same { growth.is_lt() } else { !brokers_agree(description.id)? };
         if is_stale {
-            return Err(Error::Unavailable(format!("the brokers differ about topic {topic}")));
+            return Err(Error::Unavailable(format!(
+                "the brokers have different metadata for topic {topic}"
+            )));
         }
         let before = std::mem::replace(&mut self.latest, description);
         self.checked_at = Some(now);

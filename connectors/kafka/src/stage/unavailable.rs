@@ -96,8 +96,11 @@ impl UnavailableTopics {
         if now - outage.since >= self.limit.min(BLAME_AFTER) {
             outage.blamed_isr_size = Some(in_sync);
         }
-        let why =
-            if lacks_leader { "a partition has no leader" } else { "it has too few replicas" };
+        let why = if lacks_leader {
+            "a partition has no leader"
+        } else {
+            "it has too few in-sync replicas"
+        };
         if now - outage.since >= self.limit {
             let why = format!("{why}, past {}", self.limit_name);
             return Err(Error::Refused(topic.to_string(), why));
