@@ -36,7 +36,7 @@ impl KeyArg {
 
 #[derive(Args)]
 pub(crate) struct RecordLimit {
-    /// The largest sealed record
+    /// The largest sealed record, and on Kafka the largest batch
     #[arg(long, value_name = "BYTES", default_value_t = DEFAULT_RECORD_BYTES)]
     pub(crate) max_record_bytes: usize,
 }
@@ -94,7 +94,8 @@ pub(crate) struct SealArgs {
     /// This producer's secret, NAME.signer, which a signed stream needs
     #[arg(long, value_name = "FILE")]
     signer: Option<PathBuf>,
-    /// Append rows that do not fit the schema to FILE, count them, and go on
+    /// Append rows that do not fit the schema to FILE, count them, and go on. Only its owner can read
+    /// FILE. Damage that hides where a row ends still stops the command
     #[arg(long, value_name = "FILE")]
     pub(crate) skip_bad: Option<PathBuf>,
     /// Let up to ROWS rows with equal selectable values share a header, so repeats cost no

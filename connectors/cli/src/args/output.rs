@@ -36,7 +36,7 @@ pub(crate) struct OutputArgs {
     /// Write CSV text as it came, even where a spreadsheet would run it as a formula
     #[arg(long)]
     raw: bool,
-    /// Add a column of this name with each row's producer, on a signed stream
+    /// Add a column of this name with each row's producer, or null where rows are not signed
     #[arg(long, value_name = "NAME")]
     producer_column: Option<String>,
     /// Add a column of this name with an id that stays the same if a row is delivered again

@@ -39,7 +39,7 @@ pub(crate) struct ReadArgs {
     /// Which of two columns or keys of one name counts
     #[arg(long, value_name = "refuse|first|last", default_value = "refuse")]
     duplicates: Duplicates,
-    /// With fill, fields missing at a row's end are null
+    /// With fill, fields missing at a row's end are null, and empty ones past it are ignored
     #[arg(long, value_name = "refuse|fill", default_value = "refuse")]
     ragged_rows: RaggedRows,
     /// The longest row, as text

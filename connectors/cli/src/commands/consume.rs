@@ -52,7 +52,7 @@ pub(crate) struct Consume {
     /// With --to-topic: give each record this column's text as its key, as a compacted topic needs
     #[arg(long, value_name = "COLUMN")]
     key_column: Option<String>,
-    /// This process's name, unique and stable [default with --to-topic: the host's name]
+    /// This process's name, unique and stable, so that a restart takes over at once [default with --to-topic: the host's name]
     #[arg(long, value_name = "ID")]
     instance: Option<String>,
     /// Stop at what the subscriber's topic held at the start
@@ -65,8 +65,8 @@ pub(crate) struct Consume {
     /// With --to-topic: give each record a header NAME with this column's text
     #[arg(long, value_name = "NAME=COLUMN")]
     header_column: Vec<String>,
-    /// With --to-topic: move this stopped bridge, and exit. Any of earliest, latest and
-    /// PARTITION:OFFSET, separated by commas
+    /// With --to-topic: move this stopped bridge, and exit. PARTITION:OFFSET names the next offset to
+    /// read, and earliest or latest covers the other partitions; separate them by commas
     #[arg(long, value_name = "OFFSETS", help_heading = COMMAND_LINE_ONLY)]
     reset_offsets: Option<OffsetReset>,
     #[command(flatten)]

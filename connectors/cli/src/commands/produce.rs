@@ -63,8 +63,8 @@ pub(crate) struct Produce {
     /// With --from-topic: seal each record's header NAME in COLUMN
     #[arg(long, value_name = "NAME=COLUMN")]
     header_into: Vec<String>,
-    /// With --from-topic: move this stopped bridge, and exit. Any of earliest, latest and
-    /// PARTITION:OFFSET, separated by commas
+    /// With --from-topic: move this stopped bridge, and exit. PARTITION:OFFSET names the next offset to
+    /// read, and earliest or latest covers the other partitions; separate them by commas
     #[arg(long, value_name = "OFFSETS", help_heading = COMMAND_LINE_ONLY)]
     reset_offsets: Option<OffsetReset>,
     #[command(flatten)]

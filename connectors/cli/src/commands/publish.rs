@@ -37,10 +37,11 @@ pub(super) struct PublishArgs {
     /// The partitions of subscribers' new topics, if they are to differ
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
     subscriber_partitions: Option<u16>,
-    /// The replicas of new topics [default: the broker's]
+    /// The replication factor of new topics [default: the broker's]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=32767))]
     replicas: Option<u16>,
-    /// A setting of new topics, such as min.insync.replicas=2
+    /// A setting of new topics, such as min.insync.replicas=2; control topics keep their own cleanup
+    /// policy, retention and size limit
     #[arg(long, value_name = "KEY=VALUE")]
     topic_config: Vec<String>,
     #[command(flatten)]
