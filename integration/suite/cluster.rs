@@ -1,10 +1,10 @@
 //! Three brokers. `integration/long soak` does far more to them.
 
 use blindsieve_harness::visits::{ALICE, BOB, assert_same};
-use blindsieve_harness::{Broker, eventually};
+use blindsieve_harness::{Broker, Signal, eventually};
 use rdkafka::admin::{NewTopic, TopicReplication};
 
-use crate::pipeline::{KEY, Load, Pipeline};
+use crate::pipeline::{KEY, Pipeline};
 
 pub(crate) fn three_brokers_lose_one_and_a_subscriber_is_given_up(_: &Broker) {
     let cluster = Broker::cluster_of(3);
@@ -30,12 +30,20 @@ pub(crate) fn three_brokers_lose_one_and_a_subscriber_is_given_up(_: &Broker) {
     // It reads from a follower where it can, and those trail.
     let command = format!("selector {KEY} --give-up-after 3 -X client.rack=rack-2");
     let selector = pipeline.start(&command);
-    let load = Load::start(&pipeline, 1, 20);
+    let rows = 80;
+    pipeline.produce(0..20);
+    // Kafka 4.4 never writes the marker of a partition that has no leader (KAFKA-20734), so no
+    // transaction may be open on hers when its broker dies.
+    eventually("she has the first rows", || {
+        pipeline.stored("to.alice").len() == ALICE.expects(0..20).len()
+    });
     selector.await_metric("rows_in_total", "", 20);
+    selector.signal(Signal::STOP);
+    pipeline.produce(20..rows);
     // Until the controller notices, records go to her topic and their transaction cannot be ended.
     cluster.act_on(3, "kill");
+    selector.signal(Signal::CONT);
     selector.await_metric("undelivered_total", "alice", 5);
-    let rows = load.stop();
     selector.await_metric("rows_in_total", "", rows as usize);
     assert_eq!(selector.metric("undelivered_total", "bob"), 0.0);
     assert_eq!(selector.metric("subscriber_topic_up", "alice"), 0.0);

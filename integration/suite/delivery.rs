@@ -90,7 +90,10 @@ pub(crate) fn one_apply_removes_one_of_twenty_under_load(broker: &Broker) {
         .ok("decrypt all.sealed --token removed.mtoken --identity s19.key --skip-unreadable")
         .stdout;
     assert!(opened.lines().map(visits::id_of).max().unwrap() < rotated);
-    pipeline.run(&consume("s19")).failed_with(&["no M-token of s19 is published"]);
+    let tokens = pipeline.stored("tokens");
+    let is_removed = |key: &Vec<u8>| key.starts_with(b"token/s19/");
+    let last = tokens.iter().rfind(|entry| entry.key.as_ref().is_some_and(is_removed));
+    assert_eq!(last.unwrap().payload, None, "its token has no tombstone");
 }
 
 pub(crate) fn garbage_strangers_and_old_tokens_in_the_topic_change_nothing(broker: &Broker) {

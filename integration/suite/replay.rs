@@ -12,16 +12,18 @@ fn regrant(pipeline: &Pipeline, policy: &str) {
 
 pub(crate) fn killed_midway_it_goes_on_where_it_was(broker: &Broker) {
     let pipeline = Pipeline::new(broker, "resumed", &[]);
-    pipeline.produce(0..1500);
+    pipeline.produce(0..3000);
     pipeline.select_all();
     regrant(&pipeline, ALICE.policy);
+    // A batch is limited by its time, and only the scalar engine needs many for these rows.
     for _ in 0..2 {
-        let replay = pipeline.spawn(&format!("replay alice {KEY} --threads 1 --metrics 0"));
+        let replay =
+            pipeline.spawn(&format!("replay alice {KEY} --threads 1 --engine scalar --metrics 0"));
         replay.await_metric("rows_out_total", "", 1);
     }
-    assert!(pipeline.stored("to.alice").len() < 600);
+    assert!(pipeline.stored("to.alice").len() < ALICE.expects(0..3000).len());
     pipeline.ok(&format!("replay alice {KEY}"));
-    assert_same(pipeline.received("alice"), ALICE.expects(0..1500));
+    assert_same(pipeline.received("alice"), ALICE.expects(0..3000));
 }
 
 pub(crate) fn rows_that_came_as_cover_are_delivered_under_a_new_policy(broker: &Broker) {
@@ -51,9 +53,9 @@ pub(crate) fn a_size_limit_holds_back_only_the_rows_past_it(broker: &Broker) {
 }
 
 pub(crate) fn it_reaches_across_a_move_to_the_fast_layout(broker: &Broker) {
-    let pipeline = Pipeline::new(broker, "moved", &[]);
+    let pipeline = Pipeline::new(broker, "relaid", &[]);
     pipeline.produce(0..20);
-    pipeline.write("fast.toml", visits::schema("moved", "layout = 'fast'"));
+    pipeline.write("fast.toml", visits::schema("relaid", "layout = 'fast'"));
     pipeline.ok("rotate --schema fast.toml --owner owner");
     pipeline.ok("publish --owner owner");
     pipeline.produce(20..40);

@@ -43,6 +43,7 @@ returning! {
     precompute_lines(point: &blst_p2_affine) -> [blst_fp6; LINES] = blst_precompute_lines;
 }
 
+#[cfg_attr(not(target_arch = "x86_64"), allow(dead_code, reason = "only the lanes use it"))]
 pub(crate) fn fp12_frobenius(a: &blst_fp12) -> blst_fp12 {
     let mut out = blst_fp12::default();
     // SAFETY: both are live elements, and blst has constants for the first power.

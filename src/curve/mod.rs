@@ -6,6 +6,7 @@ pub(crate) mod exponent;
 #[expect(unsafe_code, reason = "the only calls into blst")]
 mod ffi;
 mod inverse;
+#[cfg_attr(not(target_arch = "x86_64"), allow(dead_code, reason = "it has no form there"))]
 pub(crate) mod lanes;
 pub(crate) mod lines;
 mod plain;

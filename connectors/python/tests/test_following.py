@@ -72,7 +72,7 @@ def test_signers_and_encrypted_tokens():
         Sealer("signed.pub")
     with pytest.raises(SetupError, match="signed.mtoken: it is encrypted"):
         Opener("signed.mtoken")
-    with pytest.raises(SetupError, match="as a path") as caught:
+    with pytest.raises(SetupError, match="the path given for the identity") as caught:
         Opener("signed.mtoken", identity=Path("identity").read_text())
     assert "AGE-SECRET" not in str(caught.value)
     seal = Sealer(Path("signed.pub").read_bytes(), signer="other/producers/north.signer")
