@@ -112,12 +112,16 @@ mod nameless {
 
 /// Far quicker than syncing thousands of files one by one.
 pub(crate) fn sync_file_system(folder: &Path) -> io::Result<()> {
-    let folder = File::open(folder)?;
     cfg_select! {
-        target_os = "linux" => rustix::fs::syncfs(&folder)?,
-        _ => rustix::fs::sync(),
+        target_os = "linux" => rustix::fs::syncfs(File::open(folder)?)?,
+        _ => sync_each_file(folder)?,
     };
-    folder.sync_all()
+    File::open(folder)?.sync_all()
+}
+
+#[cfg(any(test, not(target_os = "linux")))]
+fn sync_each_file(folder: &Path) -> io::Result<()> {
+    fs::read_dir(folder)?.try_for_each(|entry| File::open(entry?.path())?.sync_all())
 }
 
 /// Makes the file's name survive a power cut.
@@ -145,4 +149,14 @@ fn the_portable_draft_is_private_and_appears_whole_or_not_at_all() {
     draft.keep().unwrap();
     assert_eq!((fs::read(&path).unwrap(), files()), (b"whole".to_vec(), 1));
     assert_eq!(fs::metadata(&path).unwrap().permissions().mode() & 0o777, 0o600);
+}
+
+#[cfg(test)]
+#[test]
+fn the_portable_sync_opens_every_file() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("token"), "").unwrap();
+    sync_each_file(folder.path()).unwrap();
+    std::os::unix::fs::symlink("nowhere", folder.path().join("broken")).unwrap();
+    assert_eq!(sync_each_file(folder.path()).unwrap_err().kind(), io::ErrorKind::NotFound);
 }
