@@ -29,6 +29,14 @@ pub struct Difference {
     pub loses_history: bool,
 }
 
+impl Difference {
+    /// Whether the rows and columns are the same, in whichever generations.
+    pub fn is_same_selection(&self) -> bool {
+        let has_same_columns = self.gained_columns.is_empty() && self.lost_columns.is_empty();
+        has_same_columns && !(self.reorders_columns || self.gains_rows || self.loses_rows)
+    }
+}
+
 impl Owner {
     /// Of the policy and the reach. `None` if the subscriber has no live grant.
     #[doc(hidden)]

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::time::{Duration, SystemTime};
 
 use anyhow::Result;
-use blindsieve::{Difference, GrantTerms, Owner, Reach, SubscriberName, Subscription};
+use blindsieve::{Difference, Grant, GrantTerms, Owner, Reach, SubscriberName, Subscription};
 
 use super::file::{AccessFile, Subscriber};
 use crate::files::age_files::Recipient;
@@ -59,14 +59,13 @@ impl Plan {
         let ledger = owner.ledger().clone();
         let current = owner.public_key().id().generation();
         for (name, subscription) in ledger.subscribers() {
-            let Some(live) = subscription.live() else {
-                if subscription.grants().iter().any(|grant| grant.generations().contains(&current))
-                {
-                    self.lines.push(format!("remove  {name}: revoked since the last rotation"));
-                    self.rotates = true;
-                }
-                continue;
-            };
+            let still_opens =
+                |grant: &Grant| grant.is_withdrawn() && grant.generations().contains(&current);
+            if subscription.grants().iter().any(still_opens) {
+                self.lines.push(format!("note    {name} has lost a grant since the last rotation"));
+                self.rotates = true;
+            }
+            let Some(live) = subscription.live() else { continue };
             match live.until() {
                 _ if file.tables.subscriber.contains_key(name) => {}
                 Some(until) if until <= now => self.end(owner, name, until)?,
@@ -123,6 +122,9 @@ impl Plan {
         let before = owner.ledger().subscription(name);
         let live = before.and_then(Subscription::live);
         let mut left_behind = live.map(|live| live.generations().to_vec()).unwrap_or_default();
+        // Another spelling of the live policy is no new one, so a renewal keeps its generations.
+        let is_respelt = difference.as_ref().is_some_and(Difference::is_same_selection);
+        let granted = live.filter(|_| is_respelt).map_or(&policy[..], Grant::policy).to_owned();
         let changes =
             difference.zip(before).map(|(it, before)| Changes::between(before, it, policy, &terms));
         if changes.as_ref().is_some_and(|changes| changes.details.is_empty()) {
@@ -131,7 +133,7 @@ impl Plan {
         if let Some(text) = recipient {
             Recipient::check(text.get_ref()).map_err(|error| file.mistake(text.span(), error))?;
         }
-        let grant = owner.grant_with(name, policy, terms).map_err(in_policy)?;
+        let grant = owner.grant_with(name, &granted, terms).map_err(in_policy)?;
         match changes {
             None => {
                 let until = grant.until().map(|it| format!(", until {}", terminal::time(it)));

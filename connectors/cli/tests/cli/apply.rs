@@ -82,7 +82,7 @@ fn a_new_end_keeps_the_rows_on_their_way_and_a_new_policy_says_that_it_does_not(
     let site = visits_site("");
     site.ok(&format!("{ENCRYPT} rows.csv"));
     site.ok("rotate --owner owner");
-    apply(&site, &entry("alice", ALICE.policy, "until = 2999-01-01"), "");
+    apply(&site, &entry("alice", &ALICE.policy.to_lowercase(), "until = 2999-01-01"), "");
     site.ok(SELECT);
     assert_eq!(lines(&site.ok(DECRYPT).stdout), ALICE.expects(0..20));
     site.ok(APPLY).said(&["matches access.toml already"]);
@@ -95,6 +95,7 @@ fn a_new_end_keeps_the_rows_on_their_way_and_a_new_policy_says_that_it_does_not(
 fn it_completes_a_revocation_remembers_with_tokens_and_refuses_an_empty_file() {
     let site = visits_site("");
     site.ok("revoke bob --owner owner");
+    site.ok("grant bob 'SELECT id' --owner owner");
     for _ in 0..2 {
         apply(&site, &entry("alice", ALICE.policy, ""), "--with-tokens");
         assert_eq!(generation(&site), 2);
