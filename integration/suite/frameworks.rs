@@ -132,11 +132,24 @@ pub(crate) fn a_waiting_sink_that_is_restarted_or_deleted_writes_nothing(_: &Bro
             .contains("WARN blindsieve - topic visits.to.alice, from partition 0, offset")
     );
 
-    let secret = site.shell("base64 -w0 alice.mtoken").succeeded().stdout;
-    let converter = r#""value.converter":"blindsieve.connect.SealedConverter","value.converter.blindsieve.token""#;
-    let config = format!(
-        r#"{{"connector.class":"PrintingSink","topics":"visits.to.alice",{converter}:"{secret}"}}"#
+    // However tolerant, a task that waits in vain fails, and so commits nothing past the row.
+    site.shell("blindsieve rotate --owner owner; blindsieve publish --owner owner").succeeded();
+    visits.forward(7..8, "er");
+    let converter =
+        r#""value.converter":"blindsieve.connect.SealedConverter","value.converter.blindsieve"#;
+    let printing = r#""connector.class":"PrintingSink","topics":"visits.to.alice""#;
+    let tolerant = format!(
+        r#"{{{printing},"errors.tolerance":"all","key.converter":"org.apache.kafka.connect.converters.ByteArrayConverter",
+            {converter}.token":"alice.mtoken","value.converter.blindsieve.wait.seconds":"1"}}"#
     );
+    rest("PUT", "connectors/tolerant/config", &tolerant);
+    eventually("the tolerant task fails", || {
+        let status = rest("GET", "connectors/tolerant/status", "");
+        status.contains("FAILED") && status.contains("replace the token")
+    });
+
+    let secret = site.shell("base64 -w0 alice.mtoken").succeeded().stdout;
+    let config = format!(r#"{{{printing},{converter}.token":"{secret}"}}"#);
     let refusal = rest("PUT", "connectors/mistaken/config", &config);
     assert!(refusal.contains("a file that the worker can read"), "{refusal}");
     assert!(!(refusal + &worker.stderr()).contains(&secret[..40]));

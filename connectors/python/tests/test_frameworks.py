@@ -129,7 +129,8 @@ def test_cover_without_headers_is_warned_of_once(caplog):
 
 
 def test_a_secret_in_place_of_a_path_is_not_repeated_and_a_stranger_is_refused():
-    for secret in [base64.b64encode(Path("first.mtoken").read_bytes()).decode(), "AGE-SECRET-KEY-1Q"]:
+    token = base64.b64encode(Path("first.mtoken").read_bytes()).decode()
+    for secret in [token, "AGE-SECRET-KEY-1Q"]:
         with pytest.raises(SetupError) as caught:
             Opener(secret)
         assert secret[:16] not in str(caught.value)

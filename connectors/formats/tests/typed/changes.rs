@@ -106,7 +106,7 @@ fn text_that_only_starts_like_json_is_text() {
     for text in ["[urgent] call", "{name}", "[1, 2]", &"[".repeat(100)] {
         let row = format!(r#"{{"a":"{text}","a[0]":1}}"#);
         let columns = schema(&[("a", "text"), ("a[0]", "integer")]);
-        assert_eq!(read(row.as_bytes(), &columns).unwrap(), [row.clone()]);
+        assert_eq!(read(row.as_bytes(), &columns).unwrap(), [row.as_str()]);
         let lines = read(row.as_bytes(), &schema(&[("a[0]", "integer")])).unwrap();
         assert_eq!(lines, [r#"{"a[0]":1}"#]);
     }
