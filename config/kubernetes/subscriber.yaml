@@ -6,7 +6,7 @@
 #       --from-literal=to-brokers=HOST:PORT
 #
 # settings.toml holds `brokers`, [kafka] and [to-kafka]. alice.key is her age identity, and
-# to-brokers is her own cluster, which gets the plaintext.
+# to-brokers is her own cluster, whose existing topic visits-plain gets the plaintext.
 apiVersion: apps/v1
 kind: StatefulSet
 metadata:
