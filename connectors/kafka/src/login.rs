@@ -160,8 +160,16 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 ///
 /// Its `sasl.*` and `ssl.*` settings replace all the earlier ones, and the rest is ignored. Files
 /// that those name are read again without it.
-#[derive(Clone)]
-pub struct Reload(Arc<dyn Fn() -> Result<ClientConfig, AnyError> + Send + Sync>);
+// The wrapper keeps `OtherCluster` unwind safe, as it was released.
+pub struct Reload(AssertUnwindSafe<Arc<ReadSettings>>);
+
+type ReadSettings = dyn Fn() -> Result<ClientConfig, AnyError> + Send + Sync;
+
+impl Clone for Reload {
+    fn clone(&self) -> Self {
+        Self(AssertUnwindSafe(Arc::clone(&self.0)))
+    }
+}
 
 impl Reload {
     /// `read` runs on a thread of the role, about once a second for each client that fails.
@@ -171,7 +179,7 @@ impl Reload {
         + Sync
         + 'static,
     ) -> Self {
-        Self(Arc::new(read))
+        Self(AssertUnwindSafe(Arc::new(read)))
     }
 
     pub(crate) fn with_defaults_of(&self, login: Option<&Login>) -> Self {
@@ -184,7 +192,7 @@ impl Reload {
     }
 
     pub(crate) fn call(&self) -> Result<ClientConfig, AnyError> {
-        self.0()
+        self.0.0()
     }
 }
 
