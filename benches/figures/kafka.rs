@@ -184,8 +184,8 @@ pub(crate) fn scale_out() {
     let policy = |at| (format!("s{at}"), format!("SELECT flight WHERE tailnum = 'none-{at}'"));
     let policies: Vec<_> = (0..20).map(policy).collect();
     let grants: Vec<_> = policies.iter().map(|(name, policy)| (&name[..], &policy[..])).collect();
-    let rate = |count: usize| {
-        let site = published(&broker, &format!("scale-{count}"), &USUAL, &grants);
+    let rate = |round: usize, count: usize| {
+        let site = published(&broker, &format!("scale-{round}-{count}"), &USUAL, &grants);
         site.write("rows.csv", flights::csv(BACKLOG));
         site.ok(&format!("produce rows.csv {KEY} --partition-by flight"));
         let start =
@@ -211,6 +211,8 @@ pub(crate) fn scale_out() {
     };
     // On a machine that is not quiet, the last column falls short of the first.
     println!("| Selectors of one thread | Rows a second | Cores used |\n|---|---|---|");
-    let (one, two) = (rate(1), rate(2));
+    // The clock's speed drifts, so the two take turns.
+    let rounds = [0, 1, 2, 3].map(|round| [rate(round, 1), rate(round, 2)]);
+    let [one, two] = [0, 1].map(|at| rounds.iter().map(|rates| rates[at]).sum::<f64>());
     println!("\nTwo carry {:.2} times what one does.", two / one);
 }
