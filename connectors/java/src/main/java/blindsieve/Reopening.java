@@ -1,5 +1,6 @@
 package blindsieve;
 
+import java.io.Serializable;
 import java.util.concurrent.locks.Lock;
 import java.util.concurrent.locks.ReadWriteLock;
 import java.util.concurrent.locks.ReentrantReadWriteLock;
@@ -9,16 +10,22 @@ import java.util.function.UnaryOperator;
 
 /**
  * A sealer or opener that is made again when it is used after being closed. A Spring factory hands one serializer to
- * many clients, and each closes it.
+ * many clients, and each closes it. A serialized one comes back open.
  */
-final class Reopening<T> {
-    private final ReadWriteLock lock = new ReentrantReadWriteLock();
-    private final UnaryOperator<T> reopen;
-    private final Consumer<T> close;
-    private T current;
-    private boolean isOpen = true;
+final class Reopening<T extends Serializable> implements Serializable {
+    interface Reopen<T> extends UnaryOperator<T>, Serializable {}
 
-    Reopening(T first, UnaryOperator<T> reopen, Consumer<T> close) {
+    interface Close<T> extends Consumer<T>, Serializable {}
+
+    private static final long serialVersionUID = 1;
+
+    private final transient ReadWriteLock lock = new ReentrantReadWriteLock();
+    private final Reopen<T> reopen;
+    private final Close<T> close;
+    private T current;
+    private transient boolean isOpen = true;
+
+    Reopening(T first, Reopen<T> reopen, Close<T> close) {
         this.current = first;
         this.reopen = reopen;
         this.close = close;
@@ -52,5 +59,9 @@ final class Reopening<T> {
         } finally {
             lock.writeLock().unlock();
         }
+    }
+
+    private Object readResolve() {
+        return new Reopening<>(current, reopen, close);
     }
 }

@@ -2,8 +2,6 @@ package blindsieve;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
-import java.io.IOException;
-import java.io.ObjectInputStream;
 import java.io.Serializable;
 import java.time.Duration;
 import java.util.Map;
@@ -23,8 +21,7 @@ public final class RowDeserializer implements Deserializer<Row>, Serializable {
     private static final long serialVersionUID = 1;
     private static final long RETRY_MILLIS = 200;
 
-    private volatile Opener first;
-    private transient volatile Reopening<Opener> opener;
+    private volatile Reopening<Opener> opener;
     private volatile boolean skips;
     private volatile long waitSeconds;
 
@@ -42,7 +39,7 @@ public final class RowDeserializer implements Deserializer<Row>, Serializable {
         Settings given = new Settings(settings);
         skips = given.has("skip.unreadable") ? given.isOn("skip.unreadable") : skips;
         waitSeconds = given.count("wait.seconds", waitSeconds);
-        if (first == null) {
+        if (opener == null) {
             start(new Opener(settings));
         }
     }
@@ -114,12 +111,6 @@ public final class RowDeserializer implements Deserializer<Row>, Serializable {
     }
 
     private void start(Opener given) {
-        first = given;
         opener = given == null ? null : new Reopening<>(given, Opener::copy, Opener::close);
-    }
-
-    private void readObject(ObjectInputStream in) throws IOException, ClassNotFoundException {
-        in.defaultReadObject();
-        start(first);
     }
 }

@@ -1,7 +1,5 @@
 package blindsieve;
 
-import java.io.IOException;
-import java.io.ObjectInputStream;
 import java.io.Serializable;
 import java.util.Map;
 import org.apache.kafka.common.serialization.Serializer;
@@ -10,8 +8,7 @@ import org.apache.kafka.common.serialization.Serializer;
 public final class RowSerializer implements Serializer<Map<String, ?>>, Serializable {
     private static final long serialVersionUID = 1;
 
-    private volatile Sealer first;
-    private transient volatile Reopening<Sealer> sealer;
+    private volatile Reopening<Sealer> sealer;
 
     /** One that is yet to be configured. */
     public RowSerializer() {}
@@ -23,7 +20,7 @@ public final class RowSerializer implements Serializer<Map<String, ?>>, Serializ
 
     @Override
     public synchronized void configure(Map<String, ?> settings, boolean isKey) {
-        if (first == null) {
+        if (sealer == null) {
             start(new Sealer(settings));
         }
     }
@@ -46,12 +43,6 @@ public final class RowSerializer implements Serializer<Map<String, ?>>, Serializ
     }
 
     private void start(Sealer given) {
-        first = given;
         sealer = given == null ? null : new Reopening<>(given, Sealer::copy, Sealer::close);
-    }
-
-    private void readObject(ObjectInputStream in) throws IOException, ClassNotFoundException {
-        in.defaultReadObject();
-        start(first);
     }
 }
