@@ -55,8 +55,8 @@ impl Opener {
         record: Bound<'py, PyAny>,
         ctx: Option<&Bound<'py, PyAny>>,
     ) -> PyResult<Option<Bound<'py, PyDict>>> {
-        let py = record.py();
-        self.open(py, vec![forwarded(&Values::new(py)?, &record, ctx)?])?
+        let (py, values) = (record.py(), Values::new(record.py())?);
+        self.open(&values, vec![forwarded(&values, &record, ctx)?])?
             .remove(0)
             .map_err(|error| raise(py, error))
     }
@@ -90,21 +90,21 @@ impl Opener {
         in_chunks(
             records,
             |_, record| forwarded(&values, record, None),
-            |first, chunk| (first..).zip(self.open(py, chunk)?).map(item).collect(),
+            |first, chunk| (first..).zip(self.open(&values, chunk)?).map(item).collect(),
         )
     }
 
     /// The type of each column of the rows of the token's latest grant.
     #[getter]
     fn schema<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        self.open(py, Vec::new())?;
+        self.open(&Values::new(py)?, Vec::new())?;
         schema_dict(py, self.opening.columns())
     }
 
     /// The latest generation that the token reaches.
     #[getter]
     fn generation(&self, py: Python<'_>) -> PyResult<u32> {
-        self.open(py, Vec::new()).map(|_| self.opening.generation())
+        self.open(&Values::new(py)?, Vec::new()).map(|_| self.opening.generation())
     }
 
     fn __getnewargs_ex__<'py>(
@@ -129,10 +129,10 @@ fn forwarded<'py>(
 impl Opener {
     fn open<'py>(
         &self,
-        py: Python<'py>,
+        values: &Values<'py>,
         records: Vec<Option<Forwarded>>,
     ) -> PyResult<Vec<Outcome<'py>>> {
-        let (values, mut outcomes) = (Values::new(py)?, vec![Ok(None); records.len()]);
+        let (py, mut outcomes) = (values.helpers.py(), vec![Ok(None); records.len()]);
         let present =
             records.into_iter().enumerate().filter_map(|(at, record)| Some((at, record?)));
         let (places, sealed): (Vec<_>, Vec<_>) = present.unzip();
