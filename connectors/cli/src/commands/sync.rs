@@ -11,6 +11,7 @@ use clap::Args;
 use futures::executor::block_on;
 
 use crate::args::{KafkaArgs, ServiceArgs};
+use crate::draft;
 use crate::files::{self, PUBLIC, SECRET};
 use crate::settings::KafkaSettings;
 use crate::shutdown;
@@ -89,10 +90,9 @@ struct TokenFile {
 impl TokenFile {
     fn new(path: PathBuf, stream: &StreamId) -> Result<Self> {
         // A token that is given in place of its path ends here, before any message repeats it.
-        let folder = path.parent().filter(|folder| *folder != "").unwrap_or(".".as_ref());
         let name = name_in_errors(&path, "the M-token");
         ensure!(
-            folder.is_dir() && path.try_exists().is_ok(),
+            draft::folder_of(&path).is_dir() && path.try_exists().is_ok(),
             "{name}: no file can be written there"
         );
         let is_token = |start: Vec<u8>| {
